@@ -1,0 +1,38 @@
+# Builds the engine, its tests and benchmarks, and the module. The Makefile is the
+# usual way to build and install the extension.
+cmake_minimum_required(VERSION 3.18)
+project(dndtree LANGUAGES CXX)
+
+option(DNDTREE_TESTS "Build the engine's tests (needs GoogleTest)" ON)
+option(DNDTREE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo)
+endif()
+if(DNDTREE_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -UNDEBUG)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+find_package(Boost 1.74 REQUIRED)
+
+file(GLOB engine_sources CONFIGURE_DEPENDS src/store/*.cpp src/graph/*.cpp)
+add_library(engine STATIC ${engine_sources})
+target_include_directories(engine PUBLIC src)
+target_link_libraries(engine PUBLIC Boost::headers)
+
+if(DNDTREE_TESTS)
+  enable_testing()
+  find_package(GTest REQUIRED)
+  file(GLOB unit_sources CONFIGURE_DEPENDS test/unit/*.cpp)
+  add_executable(unit_tests ${unit_sources})
+  target_include_directories(unit_tests PRIVATE test)
+  target_link_libraries(unit_tests PRIVATE engine GTest::gtest_main)
+  add_test(NAME unit_tests COMMAND unit_tests)
+endif()

@@ -1,0 +1,231 @@
+#include "graph/builder.h"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <limits>
+#include <numeric>
+#include <string>
+
+namespace dnd::graph {
+
+Builder::Builder(store::VersionChain chain, const Options& options)
+    : graph_(std::make_unique<Graph>(chain, options)), tree_(graph_->tree()) {}
+
+void Builder::add_row(const Edge& edge) {
+    store::step();
+    if (graph_->debts_.settle(edge, graph_->options().key_kind))
+        return;
+    const VertexId u = graph_->intern(edge.source);
+    const VertexId v = graph_->intern(edge.target);
+    rows_.emplace_back(u, v);
+}
+
+void Builder::owe_row(const Edge& edge) {
+    store::step();
+    graph_->debts_.owe(edge, graph_->options().key_kind);
+}
+
+void Builder::owe_debts_of(const Graph& graph) {
+    graph_->debts_ = graph.debts_;
+}
+
+void Builder::add_rows_of(const Graph& graph) {
+    const Adjacency& adjacency = graph.tree().adjacency();
+    std::string source_bytes;
+    std::string target_bytes;
+    graph.each_vertex([&](VertexId u) {
+        const Key source = graph.keys().key(u, source_bytes);
+        adjacency.each_neighbour(u, [&](VertexId v) {
+            if (v < u)
+                return;
+            const Edge edge{source, graph.keys().key(v, target_bytes)};
+            for (std::uint32_t rows = adjacency.rows(u, v); rows > 0; --rows)
+                add_row(edge);
+        });
+    });
+}
+
+std::span<const VertexId> Builder::neighbours(VertexId vertex) const {
+    const std::uint64_t start = starts_[index_of(vertex)];
+    return {neighbours_.data() + start, starts_[index_of(vertex) + 1] - start};
+}
+
+// Both ends of an edge can work its label out on their own.
+Label Builder::label_of(VertexId u, VertexId v) const {
+    const auto [low, high] = std::minmax(u, v);
+    return tree_.labels_.label_for(std::uint64_t{index_of(low)} << 32 | index_of(high));
+}
+
+// A counting sort of both ends of every row.
+void Builder::group_rows() {
+    starts_.resize(id_end_ + 1);
+    for (const auto& [u, v] : rows_) {
+        store::step();
+        ++starts_[index_of(u)];
+        starts_[index_of(v)] += u != v ? 1 : 0;
+    }
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    neighbours_.resize(starts_.back(), boost::container::default_init);
+    for (const auto& [u, v] : rows_) {
+        store::step();
+        neighbours_[--starts_[index_of(u)]] = v;
+        if (u != v)
+            neighbours_[--starts_[index_of(v)]] = u;
+    }
+    rows_ = decltype(rows_)();
+}
+
+// Every edge gets a label as if it were outside the forest, and each node the XOR
+// of the labels at its vertex.
+void Builder::fill_adjacency() {
+    const Options& options = graph_->options();
+    store::Vector<Adjacency::Slot> slots;
+    store::Vector<std::uint32_t> slot_of(id_end_);  // valid if that slot agrees
+    for (std::uint32_t id = 1; id < id_end_; ++id) {
+        const VertexId u{id};
+        slots.clear();
+        for (const VertexId v : neighbours(u)) {
+            store::step();
+            std::uint32_t& slot = slot_of[index_of(v)];
+            if (slot >= slots.size() || slots[slot].neighbour != v) {
+                slot = static_cast<std::uint32_t>(slots.size());
+                slots.push_back({v, 0});
+            }
+            if (++slots[slot].value == 0)
+                throw store::SizeLimitPassed(Adjacency::too_many_rows);
+        }
+
+        Label sum = 0;
+        for (auto& [v, value] : slots) {
+            const std::uint32_t edges = options.parallel_edges ? value : 1;
+            const Label label = options.two_edge && v != u ? label_of(u, v) : 0;
+            sum ^= label;
+            if (v < u) {
+                tree_.state_.edges += edges;
+                value = label | (edges > 1 ? CoverLabels::doubled : 0);
+            }
+        }
+        tree_.adjacency_.assign(u, {slots.data(), slots.size()});
+        tree_.forest_.edit(u).label = sum;
+    }
+}
+
+// A busy vertex tends to be central, so a search from it gives a shallow tree. The
+// busiest goes first, and the rest by the number of bits in their degree.
+void Builder::span_forest() {
+    std::array<store::Vector<VertexId>, std::numeric_limits<std::uint32_t>::digits + 1> roots;
+    std::pair busiest{0U, VertexId::none};
+    for (std::uint32_t id = 1; id < id_end_; ++id) {
+        store::step();
+        const std::uint32_t degree = tree_.adjacency_.degree(VertexId{id});
+        roots[std::countl_zero(degree)].push_back(VertexId{id});
+        busiest = std::max(busiest, {degree, VertexId{id}});
+    }
+    if (busiest.second != VertexId::none)
+        roots[0].push_back(busiest.second);
+
+    order_.reserve(id_end_);
+    reached_.resize(id_end_);
+    for (const auto& candidates : roots) {
+        for (const VertexId root : candidates) {
+            if (!reached_[index_of(root)])
+                span_component(root);
+        }
+    }
+}
+
+void Builder::span_component(VertexId root) {
+    const std::size_t first = order_.size();
+    order_.push_back(root);
+    reached_[index_of(root)] = true;
+    for (std::size_t next = first; next < order_.size(); ++next) {
+        const VertexId x = order_[next];
+        for (const VertexId y : neighbours(x)) {
+            store::step();
+            if (std::exchange(reached_[index_of(y)], true))
+                continue;
+            tree_.forest_.edit(y).parent = x;
+            order_.push_back(y);
+        }
+    }
+    const std::span<const VertexId> component(&order_[first], order_.size() - first);
+    sum_subtrees(component);
+    tree_.components_.gather(component);
+}
+
+// XORed over a subtree, the labels of its inner edges cancel. What is left are
+// the edges that leave it: those that cover the tree edge above, and that edge.
+void Builder::sum_subtrees(std::span<const VertexId> component) {
+    IdTree& forest = tree_.forest_;
+    for (auto vertex = component.rbegin(); vertex + 1 != component.rend(); ++vertex) {
+        store::step();
+        IdTree::Node& node = forest.edit(*vertex);
+        IdTree::Node& parent = forest.edit(node.parent);
+        parent.size += node.size;
+        parent.label ^= node.label;
+        if (graph_->options().two_edge)
+            node.label ^= tree_.adjacency_.label(*vertex, node.parent);
+    }
+}
+
+void Builder::gather_classes() {
+    const IdTree& forest = tree_.forest_;
+
+    // A class is a subtree less the subtrees below bridges. List each from its top.
+    store::Vector<VertexId> top(id_end_);
+    store::Vector<VertexId> next(id_end_);
+    for (const VertexId vertex : order_) {
+        store::step();
+        const IdTree::Node node = forest.node(vertex);
+        const VertexId its_top = node.label == 0 ? vertex : top[index_of(node.parent)];
+        top[index_of(vertex)] = its_top;
+        if (its_top != vertex)
+            next[index_of(vertex)] = std::exchange(next[index_of(its_top)], vertex);
+    }
+    store::Vector<VertexId> members;
+    for (std::uint32_t id = 1; id < id_end_; ++id) {
+        store::step();
+        if (top[id] != VertexId{id})
+            continue;
+        members.clear();
+        for (VertexId at{id}; at != VertexId::none; at = next[index_of(at)])
+            members.push_back(at);
+        tree_.labels_.classes().gather({members.data(), members.size()});
+    }
+
+    for (std::uint32_t id = 1; id < id_end_; ++id) {
+        for (const VertexId v : neighbours(VertexId{id})) {
+            store::step();
+            if (top[id] != top[index_of(v)] && forest.lower_end(VertexId{id}, v) == VertexId::none)
+                tree_.labels_.rejoin(VertexId{id}, v);
+        }
+    }
+}
+
+// Going up level by level, the first vertex with over half of its tree is the centroid.
+void Builder::move_roots_to_centroids() {
+    for (std::size_t end = order_.size(); end > 0;) {
+        const std::uint32_t size = tree_.components_.size(order_[end - 1]);
+        std::size_t centroid = end;
+        do {
+            store::step();
+            --centroid;
+        } while (static_cast<std::uint32_t>(tree_.forest_.node(order_[centroid]).size) <= size / 2);
+        tree_.forest_.reroot(order_[centroid]);
+        end -= size;
+    }
+}
+
+std::unique_ptr<Graph> Builder::finish() {
+    id_end_ = index_of(graph_->keys().last_id()) + 1;
+    group_rows();
+    fill_adjacency();
+    span_forest();
+    if (graph_->options().two_edge)
+        gather_classes();
+    move_roots_to_centroids();
+    return std::move(graph_);
+}
+
+}  // namespace dnd::graph

@@ -1,0 +1,54 @@
+// Builds a graph from all its rows in linear time.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <utility>
+
+#include "graph/graph.h"
+
+namespace dnd::graph {
+
+class Builder {
+public:
+    Builder(store::VersionChain chain, const Options& options);
+
+    void add_row(const Edge& edge);
+
+    // Leaves out a row that is added later.
+    void owe_row(const Edge& edge);
+
+    // No owe_row() may come before this.
+    void owe_debts_of(const Graph& graph);
+
+    void add_rows_of(const Graph& graph);
+
+    std::unique_ptr<Graph> finish();
+
+private:
+    std::span<const VertexId> neighbours(VertexId vertex) const;
+    Label label_of(VertexId u, VertexId v) const;
+
+    void group_rows();
+    void fill_adjacency();
+    void span_forest();
+    void span_component(VertexId root);
+    void sum_subtrees(std::span<const VertexId> component);
+    void gather_classes();
+    void move_roots_to_centroids();
+
+    std::unique_ptr<Graph> graph_;
+    DndTree& tree_;
+    std::uint32_t id_end_ = 1;
+    store::Vector<std::pair<VertexId, VertexId>> rows_;
+
+    // Each vertex's neighbours, once for every row, in compressed sparse rows.
+    store::Vector<std::uint64_t> starts_;
+    store::Vector<VertexId> neighbours_;
+
+    store::Vector<VertexId> order_;  // every vertex after its parent
+    store::Vector<bool> reached_;
+};
+
+}  // namespace dnd::graph

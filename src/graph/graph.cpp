@@ -1,0 +1,80 @@
+#include "graph/graph.h"
+
+namespace dnd::graph {
+
+namespace {
+constexpr unsigned state_array = 0;
+constexpr unsigned note_array = 1;
+constexpr unsigned first_key_array = 2;
+constexpr unsigned first_tree_array = first_key_array + KeyDictionary::arrays;
+static_assert(first_tree_array + DndTree::arrays <= store::array_count);
+}  // namespace
+
+Graph::Graph(store::VersionChain chain, const Options& options)
+    : fork_(chain),
+      stored_state_(fork_.pages(state_array)),
+      note_(fork_.pages(note_array)),
+      keys_(fork_, first_key_array, state_.keys, state_.options),
+      tree_(fork_, first_tree_array, state_.tree, state_.options, keys_) {
+    state_.options = options;
+    stored_state_.reach(0);
+}
+
+bool Graph::attach() {
+    if (in_debt())
+        debts_ = {};
+    const bool found = fork_.attach();
+    state_ = found ? stored_state_[0] : State{state_.options, 0, {}, {}};
+    return found;
+}
+
+bool Graph::publish(store::Serial expected, std::span<const std::uint64_t> note) {
+    if (in_debt())
+        return false;
+    state_.note_words = static_cast<std::uint32_t>(note.size());
+    note_.reach(state_.note_words);
+    for (std::uint32_t i = 0; i < state_.note_words; ++i)
+        note_.edit(i) = note[i];
+    stored_state_.edit(0) = state_;
+    return fork_.publish(expected);
+}
+
+void Graph::read_note(store::Vector<std::uint64_t>& note) const {
+    note.resize(state_.note_words);
+    for (std::uint32_t i = 0; i < state_.note_words; ++i)
+        note[i] = note_[i];
+}
+
+VertexId Graph::intern(const Key& key) {
+    VertexId vertex = keys_.find(key);
+    if (vertex == VertexId::none) {
+        vertex = keys_.add(key);
+        tree_.add_vertex(vertex);
+    }
+    return vertex;
+}
+
+void Graph::add_row(const Edge& edge) {
+    store::step();
+    if (debts_.settle(edge, options().key_kind))
+        return;
+    const VertexId u = intern(edge.source);
+    const VertexId v = intern(edge.target);
+    tree_.add_row(u, v);
+}
+
+void Graph::remove_row(const Edge& edge) {
+    store::step();
+    const VertexId u = keys_.find(edge.source);
+    const VertexId v = keys_.find(edge.target);
+    if (u == VertexId::none || v == VertexId::none || !tree_.remove_row(u, v)) {
+        debts_.owe(edge, options().key_kind);
+        return;
+    }
+    if (!exists(u))
+        keys_.remove(u);
+    if (v != u && !exists(v))
+        keys_.remove(v);
+}
+
+}  // namespace dnd::graph

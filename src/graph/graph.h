@@ -1,0 +1,76 @@
+// The whole index as of one version, in a fork: rows go in by their keys, and
+// vertices come and go with them.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "graph/debts.h"
+#include "graph/dnd_tree.h"
+#include "graph/key_dictionary.h"
+#include "store/fork.h"
+
+namespace dnd::graph {
+
+// After an exception from a change, only attach() or release() may follow.
+class Graph {
+public:
+    // Starts empty, with no base.
+    explicit Graph(store::VersionChain chain, const Options& options = {});
+
+    // These three are as in store::Fork.
+    bool attach();
+    void release() noexcept { fork_.release(); }
+    // The note is the caller's own, and is kept with the version.
+    bool publish(store::Serial expected, std::span<const std::uint64_t> note);
+
+    void read_note(store::Vector<std::uint64_t>& note) const;
+
+    void add_row(const Edge& edge);
+
+    // Removing a row that is not there leaves the graph in debt until it is added.
+    void remove_row(const Edge& edge);
+    bool in_debt() const { return !debts_.empty(); }
+
+    const Options& options() const { return state_.options; }
+    const KeyDictionary& keys() const { return keys_; }
+    const DndTree& tree() const { return tree_; }
+    store::Fork& fork() { return fork_; }
+
+    // For callers that look their keys up once. Vertices stay when their rows go.
+    DndTree& tree() { return tree_; }
+
+    // Ids up to keys().last_id() may be free.
+    bool exists(VertexId vertex) const { return tree_.adjacency().degree(vertex) != 0; }
+
+    template <typename Visit>
+    void each_vertex(Visit visit) const {
+        for (std::uint32_t id = 1; id <= index_of(keys_.last_id()); ++id) {
+            store::step();
+            if (exists(VertexId{id}))
+                visit(VertexId{id});
+        }
+    }
+
+private:
+    friend class Builder;
+
+    struct State {
+        Options options;
+        std::uint32_t note_words;
+        KeyDictionary::State keys;
+        DndTree::State tree;
+    };
+
+    VertexId intern(const Key& key);
+
+    store::Fork fork_;
+    State state_{};  // a working copy, stored on publication
+    store::PagedArray<State> stored_state_;
+    store::PagedArray<std::uint64_t> note_;
+    KeyDictionary keys_;
+    DndTree tree_;
+    Debts debts_;
+};
+
+}  // namespace dnd::graph

@@ -1,0 +1,94 @@
+// Maps users' keys to dense vertex ids and back.
+//
+// It is a linear hash table: it grows one bucket at a time, so that no single
+// insertion has to copy every page of it.
+#pragma once
+
+#include <bit>
+#include <cstdint>
+#include <string>
+
+#include "graph/types.h"
+#include "store/block_array.h"
+
+namespace dnd::graph {
+
+class KeyDictionary {
+public:
+    static constexpr unsigned arrays = 3;
+
+    struct State {
+        std::uint32_t size;
+        VertexId last_id;
+        VertexId free_ids;
+        std::uint32_t last_bucket;
+        store::BlockLists word_blocks;
+    };
+
+    KeyDictionary(store::Fork& fork, unsigned first_array, State& state, const Options& options);
+
+    VertexId find(const Key& key) const {
+        if (options_.key_kind == KeyKind::bytes)
+            return find_bytes(key.bytes());
+        if (state_.size == 0)
+            return VertexId::none;
+        const auto word = static_cast<std::uint64_t>(key.integer());
+        VertexId vertex = buckets_[bucket_of(hash_integer(word))];
+        while (vertex != VertexId::none) {
+            const Entry entry = entries_[vertex];
+            if (entry.word == word)
+                break;
+            vertex = entry.next;
+        }
+        return vertex;
+    }
+
+    // The key must be absent.
+    VertexId add(const Key& key);
+    void remove(VertexId vertex);
+
+    // A byte string is copied into `buffer`, and the key points there.
+    Key key(VertexId vertex, std::string& buffer) const;
+
+    bool less(VertexId a, VertexId b) const {
+        const std::uint64_t x = entries_[a].word;
+        const std::uint64_t y = entries_[b].word;
+        if (options_.key_kind == KeyKind::bytes)
+            return bytes_less(x, y);
+        return static_cast<std::int64_t>(x) < static_cast<std::int64_t>(y);
+    }
+
+    std::uint32_t size() const { return state_.size; }
+    VertexId last_id() const { return state_.last_id; }
+
+private:
+    struct Entry {
+        std::uint64_t word;  // the integer, or a string's length and offset
+        VertexId next;       // in the bucket, or among the free ids
+        std::uint32_t hash;
+    };
+
+    std::uint32_t hash_integer(std::uint64_t word) const {
+        return static_cast<std::uint32_t>(scramble(word ^ options_.seed));
+    }
+    std::uint32_t bucket_of(std::uint32_t hash) const {
+        const std::uint32_t mask = ~0U >> std::countl_zero(state_.last_bucket | 1);
+        return hash & (mask >> static_cast<unsigned>((hash & mask) > state_.last_bucket));
+    }
+
+    std::uint32_t hash_bytes(std::string_view bytes) const;
+    VertexId find_bytes(std::string_view bytes) const;
+    bool bytes_equal(std::uint64_t stored, std::string_view bytes) const;
+    bool bytes_less(std::uint64_t a, std::uint64_t b) const;
+    std::uint64_t store_bytes(std::string_view bytes);
+    void split_bucket();
+    VertexId& link_after(std::uint32_t bucket, VertexId previous);
+
+    State& state_;
+    const Options& options_;
+    store::PagedArray<Entry, VertexId> entries_;
+    store::PagedArray<VertexId> buckets_;
+    store::BlockArray<std::uint64_t> words_;  // strings, padded with zeros
+};
+
+}  // namespace dnd::graph
