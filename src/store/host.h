@@ -2,10 +2,6 @@
 // chance to cancel long loops.
 #pragma once
 
-#ifdef POSTGRES_H
-#error "include the engine's headers before PostgreSQL's, which define short macros"
-#endif
-
 #include <boost/container/small_vector.hpp>
 #include <boost/container/vector.hpp>
 #include <cstddef>
