@@ -4,6 +4,7 @@ cmake_minimum_required(VERSION 3.18)
 project(dndtree LANGUAGES CXX)
 
 option(DNDTREE_TESTS "Build the engine's tests (needs GoogleTest)" ON)
+option(DNDTREE_BENCH "Build the engine's benchmark (needs zlib)" OFF)
 option(DNDTREE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 
 set(CMAKE_CXX_STANDARD 20)
@@ -35,4 +36,8 @@ if(DNDTREE_TESTS)
   target_include_directories(unit_tests PRIVATE test)
   target_link_libraries(unit_tests PRIVATE engine GTest::gtest_main)
   add_test(NAME unit_tests COMMAND unit_tests)
+endif()
+
+if(DNDTREE_BENCH)
+  add_subdirectory(bench)
 endif()
