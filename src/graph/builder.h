@@ -16,6 +16,9 @@ public:
 
     void add_row(const Edge& edge);
 
+    // For callers that work by ids, which count up from 1. The vertex needs no rows.
+    VertexId add_vertex(const Key& key) { return graph_->intern(key); }
+
     // Leaves out a row that is added later.
     void owe_row(const Edge& edge);
 
