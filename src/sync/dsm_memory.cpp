@@ -1,0 +1,75 @@
+#include "sync/dsm_memory.h"
+
+extern "C" {
+#include <storage/dsm.h>
+}
+
+#include <sys/mman.h>
+
+namespace dnd::sync {
+
+namespace {
+
+dsm_handle handle_of(store::SegmentHandle segment) {
+    return static_cast<dsm_handle>(segment);
+}
+
+template <typename Function>
+auto call_for_memory(Function function) {
+    try {
+        return pg::call(function);
+    } catch (const pg::PendingError&) {
+        if (ERRCODE_TO_CATEGORY(geterrcode()) != ERRCODE_INSUFFICIENT_RESOURCES)
+            throw;
+        const auto [code, message] = pg::PendingError::take();
+        throw SharedMemoryExhausted(code == ERRCODE_DISK_FULL ? code : ERRCODE_OUT_OF_MEMORY,
+                                    message);
+    }
+}
+
+}  // namespace
+
+store::SegmentHandle DsmMemory::create(std::size_t bytes) {
+    return call_for_memory([&] {
+        dsm_segment* segment = dsm_create(bytes, 0);
+        dsm_pin_segment(segment);
+        dsm_pin_mapping(segment);
+        return store::SegmentHandle{dsm_segment_handle(segment)};
+    });
+}
+
+void DsmMemory::destroy(store::SegmentHandle segment) noexcept {
+#ifdef MADV_REMOVE
+    // An idle session keeps the segment mapped. This frees its memory all the same.
+    if (dsm_segment* mapping = dsm_find_mapping(handle_of(segment)))
+        madvise(dsm_segment_address(mapping), dsm_segment_map_length(mapping), MADV_REMOVE);
+#endif
+    pg::quietly([&] { dsm_unpin_segment(handle_of(segment)); });
+    unmap(segment);
+}
+
+std::byte* DsmMemory::map(store::SegmentHandle segment) {
+    dsm_segment* mapping = dsm_find_mapping(handle_of(segment));
+    try {
+        return call_for_memory([&] {
+            if (mapping == nullptr) {
+                mapping = dsm_attach(handle_of(segment));
+                if (mapping == nullptr)
+                    elog(ERROR, "dndtree's shared memory segment %u is gone", handle_of(segment));
+                dsm_pin_mapping(mapping);
+            }
+            return static_cast<std::byte*>(dsm_segment_address(mapping));
+        });
+    } catch (...) {
+        // A failed attach leaves a descriptor behind, which the next call would find.
+        unmap(segment);
+        throw;
+    }
+}
+
+void DsmMemory::unmap(store::SegmentHandle segment) noexcept {
+    if (dsm_segment* mapping = dsm_find_mapping(handle_of(segment)))
+        pg::quietly([&] { dsm_detach(mapping); });
+}
+
+}  // namespace dnd::sync

@@ -1,0 +1,36 @@
+#include "sync/horizon.h"
+
+extern "C" {
+#include <access/transam.h>
+}
+
+namespace dnd::sync {
+
+Horizon::Horizon(Snapshot snapshot) {
+    const Xid next = U64FromFullTransactionId(ReadNextFullTransactionId());
+    const auto widen = [&](TransactionId xid) {
+        return next - static_cast<std::int32_t>(static_cast<TransactionId>(next) - xid);
+    };
+    xmax = widen(snapshot->xmax);
+
+    // A standby cannot tell transactions from subtransactions, and lists both in subxip.
+    const auto listed =
+        snapshot->takenDuringRecovery
+            ? std::span(snapshot->subxip, static_cast<std::size_t>(snapshot->subxcnt))
+            : std::span(snapshot->xip, snapshot->xcnt);
+    for (const TransactionId xid : listed)
+        running.push_back(widen(xid));
+    const FullTransactionId own = GetTopFullTransactionIdIfAny();
+    if (FullTransactionIdIsValid(own))
+        running.push_back(U64FromFullTransactionId(own));
+
+    std::sort(running.begin(), running.end());
+    running.erase(std::lower_bound(running.begin(), running.end(), xmax), running.end());
+}
+
+bool Horizon::includes(const Horizon& other) const {
+    return xmax >= other.xmax &&
+           std::none_of(running.begin(), running.end(), [&](Xid xid) { return other.sees(xid); });
+}
+
+}  // namespace dnd::sync

@@ -1,0 +1,303 @@
+#include "sync/index.h"
+
+#include "pg/advisory_lock.h"
+#include "pg/catalog.h"
+#include "sync/dsm_memory.h"
+#include "sync/own_changes.h"
+#include "sync/serializable.h"
+#include "sync/table_scan.h"
+
+#include <algorithm>
+#include <tuple>
+#include <unordered_map>
+
+namespace dnd::sync {
+
+namespace {
+
+// A statement and those that its functions run each need their own.
+constexpr std::size_t graphs_kept = 4;
+
+// Never destroyed: by the time of exit(), shared memory is gone.
+auto& indexes = *new std::unordered_map<Oid, Index>();
+auto& indexes_in_use = *new std::vector<Index*>();
+
+// The engine's errors, in words that name the relation.
+template <typename Function>
+auto explained(Oid relation, Function function) {
+    const auto index = [&] { return "the dndtree index on " + pg::quoted_name(relation); };
+    try {
+        return function();
+    } catch (const store::MemoryLimitReached&) {
+        throw pg::Error(ERRCODE_OUT_OF_MEMORY, index() + " does not fit in dndtree.max_memory",
+                        "The limit is " + std::to_string(max_memory_kb) + " kB for all indexes.",
+                        "Raise it with ALTER SYSTEM SET dndtree.max_memory and "
+                        "pg_reload_conf(), or make room with dnd_drop_index().");
+    } catch (const SharedMemoryExhausted& error) {
+        throw pg::Error(error.code, "out of shared memory for " + index(),
+                        std::string("The system has no more to give: ") + error.what() + ".",
+                        "Enlarge /dev/shm (in Docker, with --shm-size), or make room with "
+                        "dnd_drop_index().");
+    } catch (const store::SizeLimitPassed& error) {
+        throw pg::Error(ERRCODE_PROGRAM_LIMIT_EXCEEDED, index() + " is too large",
+                        std::string("A limit is passed: ") + error.what() + ".",
+                        "Call dnd_create_index() on views that divide the graph.");
+    }
+}
+
+}  // namespace
+
+struct Index::Wanted {
+    Snapshot snapshot;
+    Horizon horizon;
+    CommandId command;
+    CommandId base;   // the command whose rows a build would read
+    bool is_private;  // the transaction has changed the index behind its triggers
+    bool follows_log;
+    ChangeBuffer* buffer;
+
+    bool is_met_by(const SnapshotGraph& held) const {
+        return held.horizon == horizon &&
+               (buffer == nullptr || buffer->is_current(held.own, command));
+    }
+};
+
+Index& Index::of(Oid relation) {
+    Index& index = indexes.try_emplace(relation, relation).first->second;
+    if (!index.is_in_use_) {
+        indexes_in_use.push_back(&index);
+        index.is_in_use_ = true;
+    }
+    return index;
+}
+
+const std::vector<Index*>& Index::in_use() {
+    return indexes_in_use;
+}
+
+void Index::refresh_layout() {
+    layout_checked_for_ = {};
+    if (layout_ && layout_->revalidate())
+        return;
+    layout_.reset();
+    reached_.reset();
+    layout_ = std::make_shared<const Layout>(relation_);
+}
+
+// A partition may be attached while a statement runs, which must not change its graph.
+std::shared_ptr<const Layout> Index::layout(Snapshot snapshot) {
+    const std::pair statement(GetCurrentStatementStartTimestamp(), SnapshotKey(snapshot));
+    if (statement != layout_checked_for_) {
+        refresh_layout();
+        layout_checked_for_ = statement;
+    }
+    return layout_;
+}
+
+bool Index::log_reaches(Snapshot snapshot, const Horizon& horizon) {
+    if (reached_ == horizon)
+        return true;
+    if (!layout_->log_reaches(snapshot))
+        return false;
+    reached_ = horizon;
+    return true;
+}
+
+// Graphs only move forward. One that is ahead stays where it is, for the statement
+// that took it there will ask again.
+Index::Held Index::take_nearest(const Wanted& wanted) {
+    const auto rank = [&](const Held& held) {
+        const bool fits = held->layout->fingerprint == layout_->fingerprint &&
+                          held->own.base() == wanted.base && held->own.frontier() <= wanted.command;
+        const bool is_exact = fits && wanted.is_met_by(*held);
+        const bool can_move =
+            fits && held.use_count() == 1 &&
+            (held->horizon == wanted.horizon ||
+             (held->follows_log && wanted.follows_log && wanted.horizon.includes(held->horizon)));
+        return std::tuple(is_exact || can_move, is_exact, held->own.frontier(), held->horizon.xmax);
+    };
+    auto chosen = std::max_element(graphs_.begin(), graphs_.end(),
+                                   [&](const Held& a, const Held& b) { return rank(a) < rank(b); });
+    if (chosen != graphs_.end() && std::get<0>(rank(*chosen))) {
+        Held held = std::move(*chosen);
+        graphs_.erase(chosen);
+        return held;
+    }
+    chosen = std::find_if(graphs_.begin(), graphs_.end(),
+                          [](const Held& held) { return held.use_count() == 1; });
+    if (graphs_.size() >= graphs_kept && chosen != graphs_.end()) {
+        ++epoch;
+        graphs_.erase(chosen);
+    }
+    return nullptr;
+}
+
+// Changes commute, so other transactions' can go on top of our own.
+bool Index::move(SnapshotGraph& held, const Wanted& wanted) {
+    graph::Batch batch(layout_->edges.key_kind());
+    if (held.horizon != wanted.horizon) {
+        // With nothing of ours to lose, the shared version is the better start.
+        if (!wanted.is_private && held.own.frontier() == FirstCommandId)
+            return false;
+        if (!ChangeLog(layout_->log, AccessShareLock)
+                 .read(*layout_, held.horizon, wanted.horizon, batch))
+            return false;
+        held.horizon = wanted.horizon;
+    }
+    if (wanted.buffer != nullptr &&
+        !wanted.buffer->advance(held.own, wanted.command, *layout_, batch))
+        return false;
+    if (batch.size() > 0)
+        batch.apply_to(held.graph);
+    return true;
+}
+
+std::unique_ptr<graph::Graph> Index::take_spare() {
+    if (spare_ && spare_slot_ == slot_->identity())
+        return std::move(spare_);
+    return std::make_unique<graph::Graph>(slot_->chain());
+}
+
+bool Index::start_over(SnapshotGraph& held, const Wanted& wanted, bool may_build) {
+    held = {held.graph ? std::move(held.graph) : take_spare(),
+            layout_,
+            wanted.horizon,
+            ChangeBuffer::Cursor(wanted.base, wanted.buffer),
+            wanted.follows_log,
+            false};
+    SharedVersion shared(*layout_, *slot_, memo_);
+    const bool can_share = wanted.follows_log && !wanted.is_private;
+    if (!may_build)
+        return can_share && shared.load(held.graph, wanted.horizon) && move(held, wanted);
+
+    if (can_share) {
+        shared.load_or_build(held.graph, wanted.horizon, wanted.snapshot);
+    } else {
+        held.graph->release();
+        held.graph = build_from_table(*layout_, *slot_, wanted.snapshot, wanted.base);
+    }
+    return move(held, wanted);
+}
+
+Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
+    if (!slot_)
+        slot_ = may_build ? SlotHandle::find_or_add(relation_) : SlotHandle::find(relation_);
+    if (!slot_)
+        return nullptr;
+
+    const CommandId base = own_changes().base_for(*layout_);
+    Wanted wanted{snapshot,
+                  Horizon(snapshot),
+                  snapshot->curcid,
+                  std::min(base, snapshot->curcid),
+                  base != FirstCommandId,
+                  false,
+                  own_changes().find(layout_->capture)};
+    wanted.follows_log = log_reaches(snapshot, wanted.horizon);
+
+    // While it is out of the list, an error destroys the graph and frees its pages.
+    graphs_.reserve(graphs_.size() + 1);
+    Held held = take_nearest(wanted);
+    if (!held || !wanted.is_met_by(*held)) {
+        ++epoch;
+        if (!held)
+            held = std::make_shared<SnapshotGraph>();
+        if (!(held->graph && move(*held, wanted)) && !start_over(*held, wanted, may_build))
+            return nullptr;
+    }
+    graphs_.push_back(held);
+    return held;
+}
+
+std::shared_ptr<SnapshotGraph> Index::graph_for(Snapshot snapshot) {
+    if (IsolationIsSerializable() && predicate_locked_ != layout_->fingerprint) {
+        note_serializable_read(*layout_, snapshot);
+        predicate_locked_ = layout_->fingerprint;
+    }
+    return explained(relation_, [&] { return resolve(snapshot, true); });
+}
+
+std::shared_ptr<SnapshotGraph> Index::loaded_graph_for(Snapshot snapshot) {
+    try {
+        return resolve(snapshot, false);
+    } catch (const store::MemoryLimitReached&) {
+        return nullptr;
+    }
+}
+
+void Index::build_heir() {
+    // An older snapshot may miss writers that finished while we waited for the lock.
+    const pg::PushedSnapshot latest(GetLatestSnapshot);
+    refresh_layout();
+    explained(relation_, [&] { return resolve(latest.get(), true); })->is_heir = true;
+}
+
+const Layout* Index::complete_heir() {
+    const auto found = std::find_if(graphs_.rbegin(), graphs_.rend(),
+                                    [](const Held& held) { return held->is_heir; });
+    if (found == graphs_.rend())
+        return nullptr;
+    const Held heir = *found;
+    for (const Held& held : graphs_)
+        held->is_heir = false;
+    try {
+        if (!pg::CachedRow(RELOID, relation_))
+            return nullptr;
+        refresh_layout();
+        const CommandId base = own_changes().base_for(*layout_);
+        const Wanted everything{nullptr,
+                                heir->horizon,
+                                InvalidCommandId,
+                                base,
+                                true,
+                                true,
+                                own_changes().find(layout_->capture)};
+        if (heir->layout->fingerprint != layout_->fingerprint || heir->own.base() != base ||
+            !heir->follows_log || !explained(relation_, [&] { return move(*heir, everything); }))
+            return nullptr;
+    } catch (const pg::Error&) {
+        return nullptr;  // the first query will build, or report it
+    }
+    // Readers that see the commit a moment before the heir then wait for it.
+    pg::try_lock(pg::LockPurpose::build, layout_->capture);
+    heir->is_heir = true;
+    return layout_.get();
+}
+
+void Index::release(bool committed) noexcept {
+    for (const Held& held : graphs_) {
+        if (committed && held->is_heir) {
+            pg::quietly([&] {
+                SharedVersion(*held->layout, *slot_, memo_)
+                    .publish(*held->graph, held->horizon, slot_->chain().current_serial());
+            });
+        }
+        held->graph->release();
+        spare_ = std::move(held->graph);
+        spare_slot_ = slot_->identity();
+    }
+    graphs_.clear();
+    slot_.reset();
+    is_in_use_ = false;
+    layout_checked_for_ = {};
+    predicate_locked_ = 0;
+    if (layout_ && layout_->own_since != FirstCommandId)
+        layout_.reset();
+}
+
+void Index::end_transaction(bool committed) noexcept {
+    if (indexes_in_use.empty())
+        return;
+    for (Index* index : indexes_in_use)
+        index->release(committed);
+    indexes_in_use.clear();
+
+    // Those of dropped relations are among these.
+    constexpr std::size_t few = 16;
+    if (indexes.size() > few)
+        std::erase_if(indexes, [](const auto& entry) {
+            return !entry.second.layout_ || entry.second.layout_->is_stale();
+        });
+}
+
+}  // namespace dnd::sync

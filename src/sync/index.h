@@ -1,0 +1,84 @@
+// One backend's access to one index: from a snapshot to the graph that it sees.
+#pragma once
+
+#include "sync/change_buffer.h"
+#include "sync/layout.h"
+#include "sync/registry.h"
+#include "sync/shared_version.h"
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "graph/graph.h"
+
+namespace dnd::sync {
+
+// A graph as of one of this transaction's snapshots. It is moved along to later
+// snapshots unless somebody else holds on to it, and dies with the transaction.
+struct SnapshotGraph {
+    std::unique_ptr<graph::Graph> graph;
+    std::shared_ptr<const Layout> layout;
+    Horizon horizon;
+    ChangeBuffer::Cursor own;
+    bool follows_log = false;  // the log reaches its horizon
+    bool is_heir = false;      // it becomes the shared version on commit
+};
+
+class Index {
+public:
+    // The reference holds until the transaction ends.
+    static Index& of(Oid relation);
+    static const std::vector<Index*>& in_use();
+    static void end_transaction(bool committed) noexcept;
+
+    explicit Index(Oid relation) : relation_(relation) {}
+
+    // Locks the relation. Throws if it has no index that can be trusted.
+    std::shared_ptr<const Layout> layout(Snapshot snapshot);
+
+    // The graph that the snapshot sees, for a layout from the call above.
+    std::shared_ptr<SnapshotGraph> graph_for(Snapshot snapshot);
+
+    // The same, but null where that would take a build.
+    std::shared_ptr<SnapshotGraph> loaded_graph_for(Snapshot snapshot);
+
+    // For a transaction that has just written the definition and keeps writers out.
+    // Nobody can use the new fingerprint before the commit, so the graph may hold
+    // the transaction's own rows.
+    void build_heir();
+
+    // Completes the heir before a commit. Null if there is none that is still right.
+    const Layout* complete_heir();
+
+private:
+    struct Wanted;
+    using Held = std::shared_ptr<SnapshotGraph>;
+
+    void refresh_layout();
+    Held resolve(Snapshot snapshot, bool may_build);
+    bool log_reaches(Snapshot snapshot, const Horizon& horizon);
+    Held take_nearest(const Wanted& wanted);
+    bool move(SnapshotGraph& held, const Wanted& wanted);
+    bool start_over(SnapshotGraph& held, const Wanted& wanted, bool may_build);
+    std::unique_ptr<graph::Graph> take_spare();
+    void release(bool committed) noexcept;
+
+    Oid relation_;
+    std::shared_ptr<const Layout> layout_;
+    SharedVersion::Memo memo_;
+    std::optional<Horizon> reached_;  // the last that the log was found to reach
+
+    // A released graph, kept for the page addresses that it has cached.
+    std::unique_ptr<graph::Graph> spare_;
+    const Slot* spare_slot_ = nullptr;
+
+    // For the length of a transaction.
+    bool is_in_use_ = false;
+    std::optional<SlotHandle> slot_;
+    std::vector<Held> graphs_;  // the most recently used last
+    std::pair<TimestampTz, SnapshotKey> layout_checked_for_;
+    std::uint64_t predicate_locked_ = 0;  // a fingerprint
+};
+
+}  // namespace dnd::sync

@@ -1,0 +1,135 @@
+#include "sync/transaction.h"
+
+#include "pg/catalog.h"
+#include "sync/index.h"
+#include "sync/own_changes.h"
+#include "sync/serializable.h"
+#include "sync/upkeep.h"
+
+extern "C" {
+#include <catalog/objectaccess.h>
+}
+
+#include <algorithm>
+#include <vector>
+
+namespace dnd::sync {
+
+namespace {
+
+bool may_have_dropped = false;
+object_access_hook_type next_access_hook = nullptr;
+
+// Those of the leaves that still exist and were not written in vain: a lock that we
+// cannot have at once went with a subtransaction.
+template <typename Visit>
+void each_leaf(const OwnChanges::ToIndex& changes, Visit visit) {
+    for (const Oid leaf : changes.leaves) {
+        if (pg::call(ConditionalLockRelationOid, leaf, RowExclusiveLock) &&
+            pg::CachedRow(RELOID, leaf))
+            visit(pg::OpenRelation(leaf, NoLock).get());
+    }
+}
+
+void log_changes(ChangeLog& log, Oid capture, const OwnChanges::ToIndex& changes,
+                 const Layout* inherited, bool preparing) {
+    const pg::PushedSnapshot snapshot(GetTransactionSnapshot);  // heap_insert() expects one
+
+    // A crash empties an unlogged table, but lets a prepared transaction commit later.
+    bool may_vanish = false;
+    if (preparing)
+        each_leaf(changes, [&](Relation leaf) { may_vanish |= !RelationIsPermanent(leaf); });
+
+    // An heir holds the changes already. The empty record is for serializable readers.
+    std::uint64_t weight = 0;
+    if (inherited != nullptr)
+        weight = ChangeLog::Writer(log, capture, inherited->edges.stamp).finish();
+    else if (may_vanish)
+        weight = ChangeLog::Writer(log, capture, unknown_changes).finish();
+    else
+        weight = changes.buffer.write(log, capture);
+
+    if (IsolationIsSerializable())
+        each_leaf(changes, note_serializable_write);
+    consider_upkeep(log, capture, weight, !preparing);
+}
+
+void before_end(bool preparing) {
+    std::vector<const Layout*> inherited;
+    if (!preparing) {
+        for (Index* index : Index::in_use()) {
+            if (const Layout* layout = index->complete_heir())
+                inherited.push_back(layout);
+        }
+    }
+
+    OwnChanges& own = own_changes();
+    own.are_logged = true;
+    const Oid log_table = own.by_capture.empty() ? InvalidOid : ChangeLog::find();
+    for (const auto& [capture, changes] : own.by_capture) {
+        // Without a log, either the extension is gone or the changes must not commit.
+        if (changes.buffer.is_empty() || (!OidIsValid(log_table) && !find_capture(capture)))
+            continue;
+        ChangeLog log(OidIsValid(log_table) ? log_table : ChangeLog::require(), RowExclusiveLock);
+        const auto heir =
+            std::find_if(inherited.begin(), inherited.end(),
+                         [id = capture](const Layout* layout) { return layout->capture == id; });
+        log_changes(log, capture, changes, heir == inherited.end() ? nullptr : *heir, preparing);
+    }
+
+    if (may_have_dropped && !preparing)
+        sweep_dropped_indexes(true);
+}
+
+void after_end(bool committed) noexcept {
+    Index::end_transaction(committed);
+    own_changes().clear();
+    may_have_dropped = false;
+}
+
+void on_transaction_event(XactEvent event, void* /*argument*/) {
+    switch (event) {
+        case XACT_EVENT_PRE_COMMIT:
+        case XACT_EVENT_PRE_PREPARE:
+            pg::boundary([=] { before_end(event == XACT_EVENT_PRE_PREPARE); });
+            break;
+        case XACT_EVENT_PARALLEL_PRE_COMMIT:
+            break;
+        case XACT_EVENT_COMMIT:
+        case XACT_EVENT_PARALLEL_COMMIT:
+        case XACT_EVENT_ABORT:
+        case XACT_EVENT_PARALLEL_ABORT:
+        case XACT_EVENT_PREPARE:
+            after_end(event == XACT_EVENT_COMMIT);
+            break;
+    }
+}
+
+void on_subtransaction_event(SubXactEvent event, SubTransactionId subtransaction,
+                             SubTransactionId /*parent*/, void* /*argument*/) {
+    if (event == SUBXACT_EVENT_ABORT_SUB)
+        own_changes().roll_back(subtransaction);
+}
+
+// Partitions inherit no statement triggers, so only this sees their truncation.
+void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int part, void* argument) {
+    if (next_access_hook != nullptr)
+        next_access_hook(access, catalog, object, part, argument);
+    if (access == OAT_TRUNCATE)
+        pg::boundary([=] { own_changes().note_truncation(object); });
+}
+
+}  // namespace
+
+void register_transaction_callbacks() {
+    own_changes();
+    pg::call(RegisterXactCallback, on_transaction_event, nullptr);
+    pg::call(RegisterSubXactCallback, on_subtransaction_event, nullptr);
+    next_access_hook = std::exchange(object_access_hook, on_object_access);
+}
+
+void expect_drops() {
+    may_have_dropped = true;
+}
+
+}  // namespace dnd::sync
