@@ -1,0 +1,40 @@
+# Also builds in another folder: make -f path/to/Makefile
+top := $(patsubst %/,%,$(dir $(firstword $(MAKEFILE_LIST))))
+in_top = $(patsubst $(top)/%,%,$(wildcard $(top)/$(1)))
+
+EXTENSION = dndtree
+MODULE_big = dndtree
+DATA = $(call in_top,src/api/dndtree--*.sql)
+OBJS = $(patsubst %.cpp,%.o,$(call in_top,src/*/*.cpp))
+
+PG_CPPFLAGS = -I$(top)/src -isystem $(includedir_server)
+PG_CXXFLAGS = -std=c++20 -fvisibility=hidden -MMD -MP
+SHLIB_LINK = -Wl,--version-script=$(top)/src/api/exports.map
+EXTRA_CLEAN = $(OBJS:.o=.d)
+
+names_in = $(sort $(basename $(notdir $(call in_top,$(1)))))
+REGRESS = setup $(filter-out setup,$(call names_in,sql/*.sql))
+REGRESS_OPTS = --encoding=UTF8
+ISOLATION = $(call names_in,test/isolation/specs/*.spec)
+ISOLATION_OPTS = --inputdir=$(top)/test/isolation --load-extension=dndtree
+TAP_TESTS = 1
+PROVE_TESTS = test/t/*.pl
+
+# The JIT cannot inline code that keeps state of its own, so bitcode would only make
+# the build need clang.
+override with_llvm = no
+
+PG_CONFIG ?= pg_config
+PGXS := $(shell $(PG_CONFIG) --pgxs)
+include $(PGXS)
+
+PG_PROVE_FLAGS += -I $(abspath $(top))/test/support
+
+# PGXS links with the C compiler, which leaves out the C++ runtime.
+$(shlib): override CC = $(CXX)
+
+$(OBJS): | $(sort $(dir $(OBJS)))
+$(sort $(dir $(OBJS))):
+	$(MKDIR_P) $@
+
+-include $(OBJS:.o=.d)

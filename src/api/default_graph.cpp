@@ -1,0 +1,72 @@
+#include "api/default_graph.h"
+
+#include "pg/watch.h"
+#include "sync/triggers.h"
+
+extern "C" {
+#include <utils/varlena.h>
+}
+
+#include <optional>
+#include <string>
+
+namespace dnd::api {
+
+namespace {
+
+CallContext known_for;
+Oid known = InvalidOid;
+std::string known_search_path;
+
+Oid named_relation() {
+    const Oid relation = pg::call([] {
+        List* name = textToQualifiedNameList(cstring_to_text(default_graph_setting));
+        return RangeVarGetRelid(makeRangeVarFromNameList(name), NoLock, true);
+    });
+    if (!OidIsValid(relation))
+        throw pg::Error(ERRCODE_UNDEFINED_OBJECT,
+                        std::string("dndtree.default_graph names relation \"") +
+                            default_graph_setting + "\", which does not exist",
+                        {}, "SET dndtree.default_graph to one of the edges in dnd_indexes.");
+    return relation;
+}
+
+Oid only_indexed_relation() {
+    static auto& watch = *new std::optional<pg::Watch>();
+    static Oid only = InvalidOid;
+    if (OidIsValid(only) && !watch->is_stale())
+        return only;
+
+    only = InvalidOid;
+    watch.emplace();
+    const std::vector<sync::Definition> all = sync::all_definitions();
+    if (all.empty())
+        throw pg::Error(ERRCODE_UNDEFINED_OBJECT, "this database has no dndtree index", {},
+                        "Create one with SELECT dnd_create_index('edge_table');");
+    if (all.size() > 1)
+        throw pg::Error(ERRCODE_UNDEFINED_OBJECT,
+                        "this database has several dndtree indexes, and no default", {},
+                        "Name the relation, as in connected('edge_table', u, v), or SET "
+                        "dndtree.default_graph.");
+    return only = all.front().relation;
+}
+
+}  // namespace
+
+Oid default_graph(const CallContext& context) {
+    const bool is_named = default_graph_setting[0] != '\0';
+    if (context == known_for && (!is_named || known_search_path == namespace_search_path))
+        return known;
+    pg::call(AcceptInvalidationMessages);
+    forget_default_graph();
+    known = is_named ? named_relation() : only_indexed_relation();
+    known_search_path = namespace_search_path;
+    known_for = context;
+    return known;
+}
+
+void forget_default_graph() noexcept {
+    known_for = {};
+}
+
+}  // namespace dnd::api

@@ -1,0 +1,181 @@
+\echo Use "CREATE EXTENSION dndtree" to load this file. \quit
+
+-- Managing indexes
+
+CREATE FUNCTION dnd_create_index(edges regclass,
+                                 source_column name DEFAULT 'source',
+                                 target_column name DEFAULT 'target',
+                                 two_edge boolean DEFAULT true,
+                                 parallel_edges boolean DEFAULT true)
+    RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'dndtree_create_index';
+COMMENT ON FUNCTION dnd_create_index IS
+    'index a table or simple view as an undirected graph, one edge a row';
+
+CREATE FUNCTION dnd_drop_index(edges regclass, if_exists boolean DEFAULT false)
+    RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'dndtree_drop_index';
+COMMENT ON FUNCTION dnd_drop_index IS 'remove a relation''s index and its triggers';
+
+CREATE FUNCTION dnd_reindex(edges regclass)
+    RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'dndtree_reindex';
+COMMENT ON FUNCTION dnd_reindex IS 'restore an index''s triggers and rebuild it from the table';
+
+CREATE FUNCTION dnd_verify(edges regclass)
+    RETURNS boolean LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 1000000
+    AS 'MODULE_PATHNAME', 'dndtree_verify';
+COMMENT ON FUNCTION dnd_verify IS
+    'check an index against its table: true, or an error that names the first difference';
+
+CREATE FUNCTION dnd_capture() RETURNS trigger LANGUAGE c AS 'MODULE_PATHNAME', 'dndtree_capture';
+COMMENT ON FUNCTION dnd_capture IS 'trigger that records changed rows; see dnd_create_index';
+
+CREATE FUNCTION dnd_definition()
+    RETURNS trigger LANGUAGE c AS 'MODULE_PATHNAME', 'dndtree_definition';
+COMMENT ON FUNCTION dnd_definition IS
+    'trigger that holds an index''s columns and options; see dnd_create_index';
+
+-- Queries
+--
+-- They are PARALLEL RESTRICTED because only the leader knows its transaction's own
+-- changes. A signature with "key" is made for bigint, text and uuid. One with
+-- "anyelement" is also made for bigint, without its key_type argument.
+
+DO $$
+DECLARE
+    f record;
+    key text;
+    arguments text;
+BEGIN
+    FOR f IN SELECT * FROM (VALUES
+        ('connected', 'edges regclass, u key, v key', 'boolean', 'COST 10',
+         'whether a path joins u and v'),
+        ('connected', 'u key, v key', 'boolean', 'COST 10',
+         'whether a path joins u and v in dndtree.default_graph, or in the only index'),
+        ('two_edge_connected', 'edges regclass, u key, v key', 'boolean', 'COST 10',
+         'whether u and v stay connected after the loss of any one edge'),
+        ('two_edge_connected', 'u key, v key', 'boolean', 'COST 10',
+         'whether u and v stay connected after the loss of any one edge, '
+         'in dndtree.default_graph or the only index'),
+        ('is_bridge', 'edges regclass, u key, v key', 'boolean', 'COST 10',
+         'whether there is an edge u-v whose loss parts u from v'),
+        ('component_id', 'edges regclass, v key', 'key', 'COST 10',
+         'the smallest key in the component of v'),
+        ('two_edge_component_id', 'edges regclass, v key', 'key', 'COST 10',
+         'the smallest key in the 2-edge-connected component of v'),
+        ('component_size', 'edges regclass, v key', 'bigint', 'COST 10',
+         'the number of vertices in the component of v'),
+        ('two_edge_component_size', 'edges regclass, v key', 'bigint', 'COST 10',
+         'the number of vertices in the 2-edge-connected component of v'),
+        ('component_count', 'edges regclass', 'bigint', 'COST 5',
+         'the number of components'),
+        ('two_edge_component_count', 'edges regclass', 'bigint', 'COST 5',
+         'the number of 2-edge-connected components'),
+        ('component_members', 'edges regclass, v key', 'SETOF key', 'COST 100 ROWS 100',
+         'the vertices of the component of v, in no order'),
+        ('two_edge_component_members', 'edges regclass, v key', 'SETOF key', 'COST 100 ROWS 100',
+         'the vertices of the 2-edge-connected component of v, in no order'),
+        ('connecting_path', 'edges regclass, u key, v key', 'key[]', 'COST 100',
+         'a simple path from u to v, not necessarily the shortest; NULL if there is none'),
+        ('bridges_between', 'edges regclass, u key, v key', 'TABLE (source key, target key)',
+         'COST 100 ROWS 5', 'each edge whose loss parts u from v, in order and direction from u'),
+        ('components', 'edges regclass, key_type anyelement',
+         'TABLE (component_id anyelement, size bigint)', 'COST 10000 ROWS 1000',
+         'all components, by smallest key'),
+        ('two_edge_components', 'edges regclass, key_type anyelement',
+         'TABLE (component_id anyelement, size bigint)', 'COST 10000 ROWS 1000',
+         'all 2-edge-connected components, by smallest key'),
+        ('vertices', 'edges regclass, key_type anyelement',
+         'TABLE (vertex anyelement, component_id anyelement, two_edge_component_id anyelement)',
+         'COST 10000 ROWS 10000', 'all vertices, with the ids of their components'),
+        ('bridges', 'edges regclass, key_type anyelement',
+         'TABLE (source anyelement, target anyelement)', 'COST 10000 ROWS 1000',
+         'all edges whose loss parts their ends, with source < target')
+    ) AS v (name, arguments, result, estimates, comment)
+    LOOP
+        FOREACH key IN ARRAY CASE WHEN f.arguments ~ 'anyelement' THEN ARRAY['anyelement', 'bigint']
+                                  WHEN f.arguments ~ 'key' THEN ARRAY['bigint', 'text', 'uuid']
+                                  ELSE ARRAY[''] END
+        LOOP
+            arguments := regexp_replace(f.arguments, '\mkey\M', key, 'g');
+            IF key <> 'anyelement' THEN
+                arguments := replace(arguments, ', key_type anyelement', '');
+            END IF;
+            EXECUTE format('CREATE FUNCTION %I(%s) RETURNS %s '
+                           'LANGUAGE c STABLE %s PARALLEL RESTRICTED %s AS %L, %L',
+                           f.name, arguments, regexp_replace(f.result, 'key|anyelement', key, 'g'),
+                           CASE WHEN key <> 'anyelement' THEN 'STRICT' END, f.estimates,
+                           'MODULE_PATHNAME', 'dndtree_' || f.name);
+            EXECUTE format('COMMENT ON FUNCTION %I(%s) IS %L', f.name, arguments, f.comment);
+        END LOOP;
+    END LOOP;
+END
+$$;
+
+-- Internals
+--
+-- Nobody has USAGE on this schema, so GRANT ... ON ALL TABLES and default
+-- privileges cannot open the log.
+
+CREATE SCHEMA dndtree_internal;
+COMMENT ON SCHEMA dndtree_internal IS 'private objects of the dndtree extension';
+
+-- The library writes this directly. It is a materialized view because that is
+-- WAL-logged and vacuumed like a table, but takes no DML and is in no publication,
+-- not even one FOR ALL TABLES.
+CREATE MATERIALIZED VIEW dndtree_internal.change_log (capture, xid, chunk, stamp, changes)
+    WITH (vacuum_truncate = false)  -- its lock would cancel readers on standbys
+    AS SELECT 0::oid, 0::bigint, 0, 0::bigint, ''::bytea WHERE false;
+CREATE INDEX change_log_index ON dndtree_internal.change_log (capture, xid, chunk);
+ALTER MATERIALIZED VIEW dndtree_internal.change_log ALTER changes SET STATISTICS 0;
+COMMENT ON MATERIALIZED VIEW dndtree_internal.change_log IS 'recent changes to indexed relations';
+COMMENT ON INDEX dndtree_internal.change_log_index IS 'finds the changes between two snapshots';
+
+-- Status
+
+CREATE FUNCTION dndtree_internal.index_status()
+    RETURNS TABLE (edges regclass, source_column name, target_column name, key_type text,
+                   two_edge boolean, parallel_edges boolean, loaded boolean, vertex_count bigint,
+                   edge_count bigint, memory_bytes bigint, builds bigint)
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 1000 ROWS 10
+    AS 'MODULE_PATHNAME', 'dndtree_index_status';
+COMMENT ON FUNCTION dndtree_internal.index_status IS 'the rows of dnd_indexes';
+
+CREATE VIEW dnd_indexes AS SELECT * FROM dndtree_internal.index_status();
+COMMENT ON VIEW dnd_indexes IS 'this database''s dndtree indexes';
+
+CREATE FUNCTION dndtree_internal.memory_status(OUT used_bytes bigint, OUT reserved_bytes bigint,
+                                               OUT max_bytes bigint)
+    LANGUAGE c PARALLEL RESTRICTED AS 'MODULE_PATHNAME', 'dndtree_memory_status';
+COMMENT ON FUNCTION dndtree_internal.memory_status IS 'the row of dnd_memory';
+
+CREATE VIEW dnd_memory AS SELECT * FROM dndtree_internal.memory_status();
+COMMENT ON VIEW dnd_memory IS 'the shared memory of all dndtree indexes on this server';
+
+GRANT SELECT ON dnd_indexes TO PUBLIC;
+GRANT SELECT ON dnd_memory TO pg_monitor;
+
+-- Following DDL
+
+CREATE FUNCTION dndtree_internal.before_ddl()
+    RETURNS event_trigger LANGUAGE c AS 'MODULE_PATHNAME', 'dndtree_before_ddl';
+CREATE FUNCTION dndtree_internal.after_alter_table()
+    RETURNS event_trigger LANGUAGE c AS 'MODULE_PATHNAME', 'dndtree_after_alter_table';
+CREATE FUNCTION dndtree_internal.after_drop()
+    RETURNS event_trigger LANGUAGE c AS 'MODULE_PATHNAME', 'dndtree_after_drop';
+COMMENT ON FUNCTION dndtree_internal.before_ddl IS 'for event trigger dndtree_before_ddl';
+COMMENT ON FUNCTION dndtree_internal.after_alter_table IS
+    'for event trigger dndtree_after_alter_table';
+COMMENT ON FUNCTION dndtree_internal.after_drop IS 'for event trigger dndtree_after_drop';
+
+CREATE EVENT TRIGGER dndtree_before_ddl ON ddl_command_start
+    WHEN TAG IN ('ALTER TABLE', 'DROP EXTENSION', 'DROP OWNED', 'DROP SCHEMA')
+    EXECUTE FUNCTION dndtree_internal.before_ddl();
+CREATE EVENT TRIGGER dndtree_after_alter_table ON ddl_command_end WHEN TAG IN ('ALTER TABLE')
+    EXECUTE FUNCTION dndtree_internal.after_alter_table();
+CREATE EVENT TRIGGER dndtree_after_drop ON sql_drop
+    EXECUTE FUNCTION dndtree_internal.after_drop();
+ALTER EVENT TRIGGER dndtree_before_ddl ENABLE ALWAYS;
+ALTER EVENT TRIGGER dndtree_after_alter_table ENABLE ALWAYS;
+ALTER EVENT TRIGGER dndtree_after_drop ENABLE ALWAYS;
+COMMENT ON EVENT TRIGGER dndtree_before_ddl IS 'lets a key column change its type';
+COMMENT ON EVENT TRIGGER dndtree_after_alter_table IS 'keeps capture triggers enabled ALWAYS';
+COMMENT ON EVENT TRIGGER dndtree_after_drop IS 'removes what is left of a dropped index';

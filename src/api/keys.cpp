@@ -1,0 +1,90 @@
+#include "api/keys.h"
+
+#include "pg/catalog.h"
+#include "sync/edge_reader.h"
+
+extern "C" {
+#include <catalog/pg_proc.h>
+#include <utils/uuid.h>
+}
+
+namespace dnd::api {
+
+using sync::KeyType;
+
+namespace {
+
+[[noreturn]] void refuse_type(const OpenGraph& open, Oid type, const std::string& hint) {
+    throw pg::Error(ERRCODE_DATATYPE_MISMATCH,
+                    "the dndtree index on " + pg::quoted_name(open.relation) + " has " +
+                        name_of(open.key_type) + " keys, not " + pg::call(format_type_be, type),
+                    {}, hint);
+}
+
+}  // namespace
+
+Oid declared_key_type(FunctionCallInfo fcinfo) {
+    const pg::CachedRow row(PROCOID, fcinfo->flinfo->fn_oid);
+    const auto& function = pg::form_of<FormData_pg_proc>(row.tuple());
+    return function.proargtypes.values[function.pronargs - 1];
+}
+
+graph::Key convert_argument(const OpenGraph& open, Datum value, Oid type) {
+    if (type != TEXTOID && (type != UUIDOID || open.key_type != KeyType::uuid))
+        refuse_type(open, type,
+                    std::string("Cast the key, as in key::") + name_of(open.key_type) + ".");
+    return pg::call([&] {
+        if (type == UUIDOID || open.key_type == KeyType::text)
+            return sync::key_of(value, type);
+        const Datum string = CStringGetDatum(TextDatumGetCString(value));
+        if (open.key_type == KeyType::integer)
+            return sync::key_of(DirectFunctionCall1(int8in, string), INT8OID);
+        return sync::key_of(DirectFunctionCall1(uuid_in, string), UUIDOID);
+    });
+}
+
+KeyWriter::KeyWriter(const OpenGraph& open, Oid type)
+    : keys_(&open.graph->keys()),
+      key_type_(open.key_type),
+      type_(type),
+      base_type_(type == INT8OID || type == TEXTOID || type == UUIDOID
+                     ? type
+                     : pg::call(getBaseType, type)) {
+    if (base_type_ == TEXTOID || (base_type_ == INT8OID && key_type_ == KeyType::integer) ||
+        (base_type_ == UUIDOID && key_type_ == KeyType::uuid))
+        return;
+    const std::optional<KeyType> family = sync::key_type_of(type);
+    if (family != key_type_ && family != KeyType::text)
+        refuse_type(
+            open, type,
+            std::string("Pass NULL::") + name_of(key_type_) + " as the second argument, key_type.");
+}
+
+Datum KeyWriter::operator()(const graph::Key& key) const {
+    if (type_ == INT8OID && FLOAT8PASSBYVAL)
+        return Int64GetDatum(key.integer());
+    return pg::call([&] {
+        Datum value = 0;
+        PGFunction output = nullptr;
+        if (key_type_ == KeyType::integer) {
+            value = Int64GetDatum(key.integer());
+            output = int8out;
+        } else if (key_type_ == KeyType::uuid) {
+            value = PointerGetDatum(memcpy(palloc(UUID_LEN), key.bytes().data(), UUID_LEN));
+            output = uuid_out;
+        } else {
+            value = PointerGetDatum(
+                cstring_to_text_with_len(key.bytes().data(), static_cast<int>(key.bytes().size())));
+        }
+
+        if (base_type_ == INT4OID || base_type_ == INT2OID)
+            value = DirectFunctionCall1(base_type_ == INT4OID ? int84 : int82, value);
+        else if (output != nullptr && (base_type_ == TEXTOID || base_type_ == VARCHAROID))
+            value = CStringGetTextDatum(DatumGetCString(DirectFunctionCall1(output, value)));
+        if (type_ != base_type_)
+            domain_check(value, false, type_, nullptr, CurrentMemoryContext);
+        return value;
+    });
+}
+
+}  // namespace dnd::api

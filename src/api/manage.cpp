@@ -1,0 +1,144 @@
+// Creating, dropping, rebuilding and verifying an index.
+#include "api/keys.h"
+#include "api/open_graph.h"
+#include "api/privileges.h"
+#include "pg/catalog.h"
+#include "sync/table_scan.h"
+#include "sync/transaction.h"
+
+extern "C" {
+#include <commands/tablecmds.h>
+#include <tcop/utility.h>
+}
+
+#include "graph/verifier.h"
+
+namespace dnd::api {
+namespace {
+
+void begin_command(FunctionCallInfo fcinfo, const std::string& name) {
+    pg::call(PreventCommandIfReadOnly, name.c_str());
+    for (int i = 0; i < PG_NARGS(); ++i) {
+        if (PG_ARGISNULL(i))
+            throw pg::Error(
+                ERRCODE_NULL_VALUE_NOT_ALLOWED,
+                "argument " + std::to_string(i + 1) + " of " + name + " must not be null", {}, {});
+    }
+}
+
+AttrNumber key_column(Oid relation, const char* name) {
+    const AttrNumber column = pg::call(get_attnum, relation, name);
+    if (column <= 0)
+        throw pg::Error(ERRCODE_UNDEFINED_COLUMN,
+                        "column \"" + std::string(name) + "\" of relation " +
+                            pg::quoted_name(relation) + " does not exist",
+                        {},
+                        "Name the key columns, as in dnd_create_index(edges, source_column => "
+                        "'from_id', target_column => 'to_id').");
+    return column;
+}
+
+// The lock waits for the table's writers and keeps new ones out.
+Oid lock_table_of(Oid relation) {
+    lock_as_owner(relation, ShareRowExclusiveLock);
+    const Oid table = sync::table_of(relation);
+    lock_as_owner(table, ShareRowExclusiveLock);
+    return table;
+}
+
+void install_and_build(const sync::Definition& definition, Oid table, FunctionCallInfo fcinfo) {
+    const sync::EdgeSource checked(definition);
+    sync::install_triggers(definition, table, pg::call(get_func_namespace, fcinfo->flinfo->fn_oid));
+    sync::Index::of(definition.relation).build_heir();
+}
+
+}  // namespace
+
+SQL_FUNCTION(create_index) {
+    begin_command(fcinfo, "dnd_create_index()");
+    const Oid relation = PG_GETARG_OID(0);
+    const Oid table = lock_table_of(relation);
+    if (sync::find_definition(relation))
+        throw pg::Error(ERRCODE_DUPLICATE_OBJECT,
+                        "relation " + pg::quoted_name(relation) + " already has a dndtree index",
+                        {},
+                        "To replace it, first " + pg::call_on("dnd_drop_index", relation) +
+                            " For another graph over the same table, index a view.");
+
+    sync::Definition definition;
+    definition.relation = relation;
+    definition.source = key_column(relation, PG_GETARG_NAME(1)->data);
+    definition.target = key_column(relation, PG_GETARG_NAME(2)->data);
+    definition.two_edge = PG_GETARG_BOOL(3);
+    definition.parallel_edges = PG_GETARG_BOOL(4);
+    if (definition.source == definition.target)
+        throw pg::Error(ERRCODE_INVALID_PARAMETER_VALUE,
+                        "the two ends of an edge of " + pg::quoted_name(relation) +
+                            " must be different columns",
+                        {}, "Give dnd_create_index() a source_column and another target_column.");
+    install_and_build(definition, table, fcinfo);
+    PG_RETURN_VOID();
+}
+
+SQL_FUNCTION(reindex) {
+    begin_command(fcinfo, "dnd_reindex()");
+    const Oid relation = PG_GETARG_OID(0);
+    lock_as_owner(relation, ShareRowExclusiveLock);
+    const std::optional<sync::Definition> definition = sync::find_definition(relation);
+    if (!definition)
+        sync::refuse_missing_index(relation);
+    install_and_build(*definition, lock_table_of(relation), fcinfo);
+    PG_RETURN_VOID();
+}
+
+SQL_FUNCTION(drop_index) {
+    const bool if_exists = !PG_ARGISNULL(1) && PG_GETARG_BOOL(1);
+    if (if_exists && PG_ARGISNULL(0))  // from to_regclass()
+        PG_RETURN_VOID();
+    begin_command(fcinfo, "dnd_drop_index()");
+    const Oid relation = PG_GETARG_OID(0);
+    lock_as_owner(relation, AccessExclusiveLock);
+    const std::optional<sync::Definition> definition = sync::find_definition(relation);
+    if (!definition && !if_exists)
+        sync::refuse_missing_index(relation);
+    if (!definition) {
+        const std::string name = pg::quoted_name(relation);
+        pg::call([&] {
+            ereport(NOTICE, errmsg("relation %s has no dndtree index, skipping", name.c_str()));
+        });
+        PG_RETURN_VOID();
+    }
+    for (const sync::CaptureTrigger& capture : sync::captures_named(definition->capture_name())) {
+        if (sync::definitions_for(capture).front().trigger != definition->trigger)
+            continue;
+        lock_as_owner(capture.table, AccessExclusiveLock);
+        pg::call(CheckTableNotInUse, pg::OpenRelation(capture.table, NoLock).get(),
+                 "dnd_drop_index");
+    }
+    sync::drop_triggers(*definition);
+    sync::expect_drops();
+    PG_RETURN_VOID();
+}
+
+SQL_FUNCTION(verify) {
+    const HeldGraph open(PG_GETARG_OID(0));
+    const KeyWriter write(open, TEXTOID);
+    try {
+        graph::Verifier verifier(*open.graph, [&](const graph::Key& key) -> std::string {
+            const Datum value = write(key);
+            return pg::call([=] { return quote_literal_cstr(TextDatumGetCString(value)); });
+        });
+        Snapshot snapshot = callers_snapshot();
+        sync::each_edge(*open.held->layout, snapshot, snapshot->curcid,
+                        [&](const graph::Edge& edge) { verifier.add_row(edge); });
+        verifier.finish();
+    } catch (const graph::Corruption& difference) {
+        throw pg::Error(ERRCODE_INDEX_CORRUPTED,
+                        "the dndtree index on " + pg::quoted_name(open.relation) +
+                            " is wrong: " + difference.what(),
+                        {}, "Rebuild it with " + pg::call_on("dnd_reindex", open.relation));
+    }
+    PG_RETURN_BOOL(true);
+}
+
+}  // namespace dnd::api

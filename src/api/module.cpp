@@ -1,0 +1,55 @@
+// Loading the library: settings, callbacks, and the engine's ties to the backend.
+#include "pg/error.h"
+
+#include "api/default_graph.h"
+#include "pg/watch.h"
+#include "sync/dsm_memory.h"
+#include "sync/transaction.h"
+
+#include "store/host.h"
+
+extern "C" {
+PG_MODULE_MAGIC;
+PGDLLEXPORT void _PG_init(void);  // NOLINT(bugprone-reserved-identifier)
+}
+
+namespace dnd::api {
+namespace {
+
+MemoryContext scratch = nullptr;
+
+void host_the_engine() {
+    scratch = AllocSetContextCreateInternal(TopMemoryContext, "dndtree", ALLOCSET_DEFAULT_SIZES);
+    store::host.allocate = [](std::size_t bytes) {
+        return MemoryContextAllocExtended(scratch, bytes, MCXT_ALLOC_HUGE | MCXT_ALLOC_NO_OOM);
+    };
+    store::host.deallocate = pfree;
+    store::host.poll = [] {
+        if (INTERRUPTS_PENDING_CONDITION())
+            pg::call(ProcessInterrupts);
+    };
+}
+
+void define_settings() {
+    constexpr int megabyte = 1024;
+    DefineCustomIntVariable("dndtree.max_memory",
+                            "Sets the most shared memory that all dndtree indexes may use.",
+                            nullptr, &sync::max_memory_kb, 2048 * megabyte, 64, MAX_KILOBYTES,
+                            PGC_SIGHUP, GUC_UNIT_KB, nullptr, nullptr, nullptr);
+    DefineCustomStringVariable(
+        "dndtree.default_graph",
+        "Sets the relation for connected() and two_edge_connected() with two arguments.",
+        "If it is empty, they use the database's only dndtree index.", &default_graph_setting, "",
+        PGC_USERSET, 0, nullptr, [](const char*, void*) { forget_default_graph(); }, nullptr);
+    MarkGUCPrefixReserved("dndtree");
+}
+
+}  // namespace
+}  // namespace dnd::api
+
+void _PG_init(void) {  // NOLINT(bugprone-reserved-identifier)
+    dnd::api::host_the_engine();
+    dnd::api::define_settings();
+    dnd::pg::Watch::register_callbacks();
+    dnd::pg::boundary(dnd::sync::register_transaction_callbacks);
+}

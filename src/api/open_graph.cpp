@@ -1,0 +1,40 @@
+#include "api/open_graph.h"
+
+#include "api/privileges.h"
+#include "pg/catalog.h"
+
+namespace dnd::api {
+
+HeldGraph::HeldGraph(Oid relation) {
+    if (IsParallelWorker() && TransactionIdIsValid(GetTopTransactionIdIfAny()))
+        throw pg::Error(ERRCODE_INVALID_TRANSACTION_STATE,
+                        "cannot use the dndtree index on " + pg::quoted_name(relation) +
+                            " in a parallel worker",
+                        "Only the leader knows the transaction's own changes.",
+                        "Mark the calling function PARALLEL RESTRICTED.");
+    Snapshot snapshot = callers_snapshot();
+    sync::Index& index = sync::Index::of(relation);
+    const std::shared_ptr<const sync::Layout> layout = index.layout(snapshot);
+    if (std::optional<pg::Error> obstacle = obstacle_to_reading(layout->edges))
+        throw std::move(*obstacle);
+    held = index.graph_for(snapshot);
+    static_cast<OpenGraph&>(*this) = {relation, layout->edges.key_type, held->graph.get()};
+}
+
+const OpenGraph& detail::open_and_remember(Oid relation) {
+    const HeldGraph opened(relation);
+    std::rotate(recent_graphs.begin(), recent_graphs.end() - 1, recent_graphs.end());
+    recent_graphs.front() = {CallContext::now(), opened};  // opening may have raised the epoch
+    return recent_graphs.front().open;
+}
+
+void OpenGraph::refuse_two_edge() const {
+    throw pg::Error(
+        ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
+        "the dndtree index on " + pg::quoted_name(relation) + " does not keep 2-edge connectivity",
+        "It was created with two_edge => false.",
+        "Run " + pg::call_on("dnd_drop_index", relation) +
+            " and then dnd_create_index() with two_edge => true.");
+}
+
+}  // namespace dnd::api

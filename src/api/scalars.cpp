@@ -1,0 +1,140 @@
+// The queries that return one value.
+#include "api/default_graph.h"
+#include "api/keys.h"
+#include "api/open_graph.h"
+
+extern "C" {
+#include <utils/array.h>
+}
+
+namespace dnd::api {
+namespace {
+
+// The arguments (edges, u) or (edges, u, v). Without edges there are two keys.
+class Arguments {
+public:
+    Arguments(FunctionCallInfo fcinfo, int keys)
+        : fcinfo_(fcinfo), first_key_(PG_NARGS() - keys), open(open_for_call()), type(key_type()) {}
+
+    Vertex vertex(int i) const { return {open, fcinfo_->args[first_key_ + i].value, type}; }
+
+private:
+    const OpenGraph& open_for_call() const {
+        const CallContext context = CallContext::now();
+        return open_graph(
+            first_key_ == 0 ? default_graph(context) : DatumGetObjectId(fcinfo_->args[0].value),
+            context);
+    }
+
+    Oid key_type() const {
+        void*& known = fcinfo_->flinfo->fn_extra;
+        if (known == nullptr) [[unlikely]]
+            known = DatumGetPointer(ObjectIdGetDatum(declared_key_type(fcinfo_)));
+        return DatumGetObjectId(PointerGetDatum(known));
+    }
+
+    FunctionCallInfo fcinfo_;
+    int first_key_;
+
+public:
+    const OpenGraph& open;
+    const Oid type;
+};
+
+inline Datum in_same_set(FunctionCallInfo fcinfo, Level level) {
+    const Arguments arguments(fcinfo, 2);
+    const graph::DsTree& sets = arguments.open.sets(level);
+    const Vertex u = arguments.vertex(0);
+    const Vertex v = arguments.vertex(1);
+    return BoolGetDatum(u.is_lone() || v.is_lone() ? u.key == v.key : sets.same(u.id, v.id));
+}
+
+Datum set_id(FunctionCallInfo fcinfo, Level level) {
+    const Arguments arguments(fcinfo, 1);
+    const graph::DsTree& sets = arguments.open.sets(level);
+    const Vertex v = arguments.vertex(0);
+    KeyWriter write(arguments.open, arguments.type);
+    return v.is_lone() ? write(v.key) : write(sets.smallest(v.id));
+}
+
+Datum set_size(FunctionCallInfo fcinfo, Level level) {
+    const Arguments arguments(fcinfo, 1);
+    const graph::DsTree& sets = arguments.open.sets(level);
+    const Vertex v = arguments.vertex(0);
+    return Int64GetDatum(v.is_lone() ? 1 : sets.size(v.id));
+}
+
+Datum set_count(FunctionCallInfo fcinfo, Level level) {
+    return Int64GetDatum(open_graph(PG_GETARG_OID(0), CallContext::now()).sets(level).count());
+}
+
+}  // namespace
+
+SQL_FUNCTION(connected) {
+    return in_same_set(fcinfo, Level::connected);
+}
+
+SQL_FUNCTION(two_edge_connected) {
+    return in_same_set(fcinfo, Level::two_edge);
+}
+
+SQL_FUNCTION(component_id) {
+    return set_id(fcinfo, Level::connected);
+}
+
+SQL_FUNCTION(two_edge_component_id) {
+    return set_id(fcinfo, Level::two_edge);
+}
+
+SQL_FUNCTION(component_size) {
+    return set_size(fcinfo, Level::connected);
+}
+
+SQL_FUNCTION(two_edge_component_size) {
+    return set_size(fcinfo, Level::two_edge);
+}
+
+SQL_FUNCTION(component_count) {
+    return set_count(fcinfo, Level::connected);
+}
+
+SQL_FUNCTION(two_edge_component_count) {
+    return set_count(fcinfo, Level::two_edge);
+}
+
+SQL_FUNCTION(is_bridge) {
+    const Arguments arguments(fcinfo, 2);
+    arguments.open.require(Level::two_edge);
+    const Vertex u = arguments.vertex(0);
+    const Vertex v = arguments.vertex(1);
+    return BoolGetDatum(!u.is_lone() && !v.is_lone() &&
+                        arguments.open.graph->tree().is_bridge(u.id, v.id));
+}
+
+SQL_FUNCTION(connecting_path) {
+    const Arguments arguments(fcinfo, 2);
+    const Vertex u = arguments.vertex(0);
+    const Vertex v = arguments.vertex(1);
+    KeyWriter write(arguments.open, arguments.type);
+    store::Vector<Datum> keys;
+    if (u.key == v.key)
+        keys.push_back(write(u.key));
+    else
+        for (const graph::VertexId vertex : path_between(arguments.open, u, v)) {
+            store::step();
+            keys.push_back(write(vertex));
+        }
+    if (keys.empty())
+        PG_RETURN_NULL();
+
+    return pg::call([&] {
+        int16 length = 0;
+        bool by_value = false;
+        char alignment = 0;
+        get_typlenbyvalalign(arguments.type, &length, &by_value, &alignment);
+        return PointerGetDatum(construct_array(keys.data(), static_cast<int>(keys.size()),
+                                               arguments.type, length, by_value, alignment));
+    });
+}
+
+}  // namespace dnd::api

@@ -1,0 +1,110 @@
+// What is behind the views dnd_indexes and dnd_memory.
+#include "api/call_context.h"
+#include "api/privileges.h"
+#include "api/row_stream.h"
+#include "pg/catalog.h"
+#include "sync/dsm_memory.h"
+#include "sync/index.h"
+
+#include <vector>
+
+namespace dnd::api {
+namespace {
+
+std::optional<Datum> count(bool is_known, std::uint64_t value) {
+    return is_known ? std::optional(Int64GetDatum(static_cast<int64>(value))) : std::nullopt;
+}
+
+// Looking is a good time to notice what was dropped, unless we may yet undo that.
+void sweep() {
+    sync::sweep_dropped_indexes(!TransactionIdIsValid(GetTopTransactionIdIfAny()));
+}
+
+class Indexes {
+public:
+    explicit Indexes(Oid /*type*/) : definitions_(sync::all_definitions()) { sweep(); }
+
+    bool next(Row& row) {
+        while (next_ < definitions_.size()) {
+            if (describe(definitions_[next_++], row))
+                return true;
+        }
+        return false;
+    }
+
+private:
+    struct Contents {
+        bool is_loaded = false;
+        bool may_read = false;
+        std::uint64_t vertices = 0;
+        std::uint64_t edges = 0;
+    };
+
+    // An index that is broken or locked is listed all the same.
+    static Contents look_into(Oid relation) {
+        if (!pg::call(ConditionalLockRelationOid, relation, AccessShareLock))
+            return {};
+        try {
+            sync::Index& index = sync::Index::of(relation);
+            const bool may_read = !obstacle_to_reading(index.layout(callers_snapshot())->edges);
+            const auto held = index.loaded_graph_for(callers_snapshot());
+            if (!held)
+                return {false, may_read};
+            return {true, may_read, held->graph->keys().size(), held->graph->tree().edge_count()};
+        } catch (const pg::Error&) {
+            return {};
+        }
+    }
+
+    // False if the relation has been dropped meanwhile.
+    static bool describe(const sync::Definition& definition, Row& row) {
+        const Oid relation = definition.relation;
+        const Contents contents = look_into(relation);
+        const char* source = pg::call(get_attname, relation, definition.source, true);
+        const char* target = pg::call(get_attname, relation, definition.target, true);
+        const Oid type = pg::call(get_atttype, relation, definition.source);
+        if (source == nullptr || target == nullptr || !OidIsValid(type))
+            return false;
+        const std::optional<sync::KeyType> key_type = sync::key_type_of(type);
+        const std::optional<sync::SlotHandle> slot = sync::SlotHandle::find(relation);
+        const auto convert = [](PGFunction input, const char* text) {
+            return pg::call(DirectFunctionCall1Coll, input, InvalidOid, CStringGetDatum(text));
+        };
+
+        row.add(ObjectIdGetDatum(relation));
+        row.add(convert(namein, source));
+        row.add(convert(namein, target));
+        row.add(key_type ? std::optional(convert(textin, name_of(*key_type))) : std::nullopt);
+        row.add(BoolGetDatum(definition.two_edge));
+        row.add(BoolGetDatum(definition.parallel_edges));
+        row.add(BoolGetDatum(contents.is_loaded));
+        row.add(count(contents.is_loaded && contents.may_read, contents.vertices));
+        row.add(count(contents.is_loaded && contents.may_read, contents.edges));
+        row.add(count(contents.may_read, slot ? slot->chain().bytes() : 0));
+        row.add(count(true, slot ? slot->builds() : 0));
+        return true;
+    }
+
+    std::vector<sync::Definition> definitions_;
+    std::size_t next_ = 0;
+};
+
+}  // namespace
+
+SQL_FUNCTION(index_status) {
+    return stream_rows<Indexes>(fcinfo);
+}
+
+SQL_FUNCTION(memory_status) {
+    sweep();
+    const store::PagePool::Usage usage = sync::memory_usage();
+    Row row;
+    row.add(count(true, usage.used_bytes));
+    row.add(count(true, usage.reserved_bytes));
+    row.add(count(true, sync::max_memory_bytes()));
+    TupleDesc descriptor = nullptr;
+    pg::call(get_call_result_type, fcinfo, nullptr, &descriptor);
+    return row.finish(pg::call(BlessTupleDesc, descriptor));
+}
+
+}  // namespace dnd::api
