@@ -33,8 +33,9 @@ PG_PROVE_FLAGS += -I $(abspath $(top))/test/support
 # PGXS links with the C compiler, which leaves out the C++ runtime.
 $(shlib): override CC = $(CXX)
 
-$(OBJS): | $(sort $(dir $(OBJS)))
-$(sort $(dir $(OBJS))):
-	$(MKDIR_P) $@
+.PHONY: object-folders
+$(OBJS): | object-folders
+object-folders:
+	@$(MKDIR_P) $(sort $(dir $(OBJS)))
 
 -include $(OBJS:.o=.d)
