@@ -1,0 +1,80 @@
+-- A small graph that is forever splitting and joining, under three indexes: on the
+-- table, and on views with text and uuid keys.
+CREATE TABLE g (id int PRIMARY KEY, source int, target int);
+CREATE VIEW g_text AS SELECT 'v' || source AS source, 'v' || target AS target FROM g WHERE id % 5 > 0;
+CREATE VIEW g_uuid AS
+SELECT md5(source::text)::uuid AS source, md5(target::text)::uuid AS target FROM g;
+SELECT dnd_create_index('g'), dnd_create_index('g_text', parallel_edges => false),
+       dnd_create_index('g_uuid', two_edge => false);
+
+-- A sequence counts whether or not the transaction commits.
+CREATE SEQUENCE checks;
+
+CREATE FUNCTION pick(choices int) RETURNS int LANGUAGE sql
+    AS 'SELECT floor(random() * choices)::int';
+
+-- Compares all functions with recursive queries, in the calling statement.
+CREATE FUNCTION checked(which int) RETURNS boolean LANGUAGE sql STABLE AS $$
+    SELECT CASE which % 4
+               WHEN 0 THEN oracle.agrees('g_text', parallel_edges => false)
+               WHEN 1 THEN oracle.agrees('g_uuid', two_edge => false)
+               ELSE oracle.agrees('g')
+           END AND nextval('checks') > 0
+$$;
+
+CREATE FUNCTION write() RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    row_id int := pick(24);
+BEGIN
+    CASE pick(5)
+    WHEN 0 THEN
+        DELETE FROM g WHERE id IN (row_id, row_id + 1);
+    WHEN 1 THEN
+        UPDATE g SET target = nullif(pick(17), 16) WHERE id = row_id;
+    WHEN 2 THEN
+        MERGE INTO g USING (SELECT row_id AS id) s ON g.id = s.id
+        WHEN MATCHED AND is_bridge('g', source, target) THEN DELETE
+        WHEN NOT MATCHED THEN INSERT VALUES (s.id, pick(16), pick(16));
+    WHEN 3 THEN
+        WITH gone AS (DELETE FROM g WHERE id = row_id RETURNING *)
+        INSERT INTO g SELECT (id + 1) % 24, target, pick(16) FROM gone WHERE checked(id)
+        ON CONFLICT DO NOTHING;
+    ELSE
+        INSERT INTO g SELECT row_id + i, pick(16), pick(16) FROM generate_series(0, 2) i
+        ON CONFLICT (id) DO UPDATE SET source = excluded.source;
+    END CASE;
+END
+$$;
+
+-- A few random steps, some of them nested or undone.
+CREATE FUNCTION work(depth int) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    later refcursor;
+    which int;
+BEGIN
+    FOR step IN 0 .. pick(3) LOOP
+        which := pick(4);
+        CASE pick(CASE WHEN depth > 0 THEN 7 ELSE 4 END)
+        WHEN 0, 1, 2 THEN
+            PERFORM write();
+        WHEN 3 THEN
+            PERFORM checked(which);
+        WHEN 4 THEN
+            BEGIN
+                PERFORM work(depth - 1);
+                PERFORM 1 / pick(2);
+            EXCEPTION WHEN division_by_zero THEN
+                PERFORM checked(which);
+            END;
+        WHEN 5 THEN
+            later := NULL;
+            OPEN later FOR SELECT checked(which);
+            PERFORM work(depth - 1);
+            MOVE later;
+            CLOSE later;
+        ELSE
+            PERFORM work(depth - 1), checked(which);
+        END CASE;
+    END LOOP;
+END
+$$;

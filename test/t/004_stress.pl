@@ -1,0 +1,118 @@
+# Eight connections write, read, nest, prepare and roll back at every isolation
+# level, while a ninth cancels and terminates them. DNDTREE_STRESS_SECONDS sets the
+# duration. The seed fixes each connection's script, though not how they interleave.
+use strict;
+use warnings;
+
+use DndTest qw(builds project_file seed start_node);
+use POSIX ();
+use PostgreSQL::Test::Utils qw(slurp_file);
+use Test::More;
+use Time::HiRes qw(sleep time);
+
+my $seconds = $ENV{DNDTREE_STRESS_SECONDS} // 15;
+my $connections = 8;
+srand seed();
+
+my $node = start_node(
+	'main',
+	conf => "max_prepared_transactions = 50\ndeadlock_timeout = 20ms\nmax_connections = 30\n"
+	  . "log_min_error_statement = panic\nlog_error_verbosity = terse\nlog_lock_waits = off");
+$node->safe_psql('postgres', slurp_file(project_file('test/stress/setup.sql')));
+
+sub one_of
+{
+	my @choices = @_;
+	return $choices[ rand @choices ];
+}
+
+my $transactions = 0;
+
+sub transaction
+{
+	my $level = one_of('READ COMMITTED', 'READ COMMITTED', 'REPEATABLE READ', 'SERIALIZABLE');
+	my @steps = map {
+		one_of(
+			'SELECT write()', 'SELECT write()', 'SELECT work(2)', 'SELECT checked(pick(4))',
+			'SELECT pg_sleep(random() / 100)',
+			'SAVEPOINT s; SELECT work(1); ROLLBACK TO s',
+			'SELECT dnd_verify(edges) FROM dnd_indexes')
+	} 0 .. rand 4;
+	my $name = q{'} . ++$transactions . q{'};
+	my $end = one_of(('COMMIT') x 5, 'ROLLBACK',
+		map { "PREPARE TRANSACTION $name; SELECT checked(2); $_ PREPARED $name" } qw(COMMIT ROLLBACK));
+	return join ";\n", "BEGIN ISOLATION LEVEL $level", @steps, "$end;\n";
+}
+
+# A connection runs a few dozen transactions, unless it is terminated first.
+sub start_client
+{
+	my $script = 'SELECT setseed(' . rand() . ");\n" . join q{}, map { transaction() } 1 .. 40;
+	my $file = PostgreSQL::Test::Utils::tempdir() . '/script.sql';
+	PostgreSQL::Test::Utils::append_to_file($file, $script);
+	my $pid = fork // die "cannot fork: $!";
+	return $pid if $pid;
+	local $ENV{PGAPPNAME} = 'stress';
+	open STDERR, '>', '/dev/null' or die "cannot redirect: $!";
+	exec 'psql', '-Xq', '-o', '/dev/null', '-f', $file, $node->connstr('postgres') or die "no psql: $!";
+}
+
+my $control = $node->background_psql('postgres', on_error_stop => 0, timeout => $seconds + 600);
+
+# A terminated connection may leave a prepared transaction that holds row locks.
+sub finish_orphans
+{
+	$control->query(
+		q{SELECT format('COMMIT PREPARED %L', gid) FROM pg_prepared_xacts
+		WHERE prepared < now() - interval '100ms' \gexec
+		SELECT 1});
+	return;
+}
+
+my (%running, $interruptions);
+my $deadline = time + $seconds;
+while (%running || time < $deadline)
+{
+	while ((my $pid = waitpid -1, POSIX::WNOHANG()) > 0)
+	{
+		delete $running{$pid};
+	}
+	$running{ start_client() } = 1 while keys %running < $connections && time < $deadline;
+	sleep rand 0.1;
+	my $signal = time < $deadline ? one_of(qw(cancel cancel terminate)) : 'terminate';
+	$interruptions += $control->query(
+		"SELECT count(pg_${signal}_backend(pid)) FROM (SELECT pid FROM pg_stat_activity
+		WHERE application_name = 'stress' ORDER BY random() LIMIT 1) victim");
+	finish_orphans();
+}
+$node->poll_query_until('postgres',
+	q{SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'stress'})
+  or die 'connections linger';
+sleep 0.2;
+finish_orphans();
+$control->quit;
+
+# What the load itself causes. Anything else is ours.
+my $expected = join q{|},
+  'canceling statement', 'terminating connection',
+  'could not serialize access', 'deadlock detected',
+  'current transaction is aborted', 'duplicate key value',
+  'prepared transaction with identifier', 'savepoint "s" does not exist',
+  'connection to client lost', 'there is no transaction in progress',
+  'is not a PostgreSQL (?:backend|server) process', 'could not send signal';
+my @complaints = grep { /\b(?:WARNING|ERROR|FATAL|PANIC|TRAP):|terminated by signal/ && !/$expected/ }
+  split /\n/, slurp_file($node->logfile);
+my $mismatches = grep { /MISMATCH|is wrong/ } @complaints;
+my $checks = $node->safe_psql('postgres', 'SELECT last_value FROM checks');
+diag("$seconds s: $checks checks, $mismatches mismatches, $interruptions cancels and terminations");
+
+is_deeply([ splice @complaints, 0, 10 ], [], 'no mismatch, warning or unexpected error');
+cmp_ok($checks, '>', $connections, 'checks were made');
+is($node->safe_psql('postgres', 'SELECT bool_and(checked(i)) FROM generate_series(0, 2) i'),
+	't', 'the indexes are right at the end');
+is(builds($node, $_), 1, "$_ was built once") for qw(g g_text g_uuid);
+is( $node->safe_psql(
+		'postgres', 'DROP TABLE g CASCADE; SELECT used_bytes FROM dnd_memory'),
+	0, 'no pin or page is left behind');
+
+done_testing();
