@@ -5,10 +5,10 @@ in_top = $(patsubst $(top)/%,%,$(wildcard $(top)/$(1)))
 EXTENSION = dndtree
 MODULE_big = dndtree
 DATA = $(call in_top,src/api/dndtree--*.sql)
-OBJS = $(patsubst %.cpp,%.o,$(call in_top,src/*/*.cpp))
+OBJS = store.o graph.o pg.o sync.o api.o
 
 PG_CPPFLAGS = -I$(top)/src -isystem $(includedir_server)
-PG_CXXFLAGS = -std=c++20 -fvisibility=hidden -MMD -MP
+PG_CXXFLAGS += -std=c++20 -fvisibility=hidden -MMD -MP
 SHLIB_LINK = -Wl,--version-script=$(top)/src/api/exports.map
 EXTRA_CLEAN = $(OBJS:.o=.d)
 
@@ -33,9 +33,16 @@ PG_PROVE_FLAGS += -I $(abspath $(top))/test/support
 # PGXS links with the C compiler, which leaves out the C++ runtime.
 $(shlib): override CC = $(CXX)
 
-.PHONY: object-folders
-$(OBJS): | object-folders
-object-folders:
-	@$(MKDIR_P) $(sort $(dir $(OBJS)))
+# A layer is compiled as one unit. Most of a file's time goes on the headers that it shares
+# with its neighbours, so this is several times quicker.
+.SECONDEXPANSION:
+$(OBJS): %.o: $$(sort $$(wildcard $(top)/src/$$*/*.cpp))
+	printf '#include "%s"\n' $(sort $(wildcard $(top)/src/$*/*.cpp)) | $(COMPILE.cc) -o $@ -x c++ -
 
 -include $(OBJS:.o=.d)
+
+# The PGXN archive, from the last commit.
+release = dndtree-$(shell sed -n "s/^default_version = '\(.*\)'/\1/p" $(top)/dndtree.control)
+.PHONY: dist
+dist:
+	git -C $(top) archive --format=zip --prefix=$(release)/ -o '$(CURDIR)/$(release).zip' HEAD
