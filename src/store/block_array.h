@@ -31,9 +31,12 @@ struct BlockLists {
     std::array<std::uint32_t, 64> free;
 };
 
-template <typename T>
+// Blocks can be read in groups of `Group` elements, none of which crosses a page:
+// a smaller block starts such a group, and a larger one is aligned to them.
+template <typename T, std::uint32_t Group = 1>
 class BlockArray : public PagedArray<T> {
     static_assert(sizeof(T) >= sizeof(std::uint32_t), "a free block holds a link");
+    static_assert(PagedArray<T>::per_page % Group == 0);
 
 public:
     BlockArray(Fork::Pages& pages, BlockLists& lists, const char* limit_message)
@@ -46,17 +49,21 @@ public:
         const std::uint64_t capacity = capacity_of(size_class);
         if (capacity < limit && lists_.free[size_class] != 0) {
             const std::uint32_t offset = lists_.free[size_class];
-            const T link = (*this)[offset];
-            std::memcpy(&lists_.free[size_class], &link, sizeof offset);
+            std::memcpy(&lists_.free[size_class], this->peek(offset), sizeof offset);
             return {offset, 0, static_cast<std::uint32_t>(capacity)};
         }
-        if (lists_.last + capacity >= limit)
+        if (lists_.last + capacity + Group >= limit)
             throw SizeLimitPassed(limit_message_);
-        const Block block{lists_.last + 1, 0, static_cast<std::uint32_t>(capacity)};
-        lists_.last += block.capacity;
-        this->reach(lists_.last);
+        std::uint32_t offset = lists_.last + 1;
+        if (capacity >= Group || offset % this->per_page + Group > this->per_page)
+            offset = (offset + Group - 1) / Group * Group;
+        const Block block{offset, 0, static_cast<std::uint32_t>(capacity)};
+        this->reach(offset + block.capacity - 1);
+        lists_.last = offset + block.capacity - 1;
         return block;
     }
+
+    std::uint32_t extent() const { return lists_.last; }
 
     void free(const Block& block) {
         if (block.capacity == 0)

@@ -32,10 +32,10 @@ std::byte* Fork::Pages::copy(std::uint32_t page) {
     const std::byte* original = read(page);
     Change& change = list_change(page);
     change.page = fork_->chain_.allocate();
-    change.writable = fork_->chain_.pool().address(change.page);
-    std::memcpy(change.writable, original, page_size);
-    readable_[page] = change.writable;
-    return change.writable;
+    std::byte* address = fork_->chain_.pool().address(change.page);
+    std::memcpy(address, original, page_size);
+    readable_[page] = address;
+    return writable_[page] = address;
 }
 
 void Fork::Pages::discard(std::uint32_t page) {
@@ -46,13 +46,14 @@ void Fork::Pages::discard(std::uint32_t page) {
         const PagePool::Lock lock(fork_->chain_.pool());
         fork_->chain_.free(lock, std::exchange(change.page, PageId::none));
     }
-    change.writable = nullptr;
+    writable_[page] = nullptr;
     readable_[page] = zero_page.data();
 }
 
 void Fork::Pages::extend(std::uint32_t pages) {
     changes_.resize(std::max<std::size_t>(pages, changes_.size()));
     readable_.resize(changes_.size());
+    writable_.resize(changes_.size());
     extent_ = pages;
 }
 
@@ -78,6 +79,15 @@ void Fork::forget_addresses() noexcept {
         arrays_[position.array].readable_[position.page] = nullptr;
     cached_.clear();
     cached_serial_ = Serial::none;
+}
+
+void Fork::forget_changes() noexcept {
+    for (const Position& position : changed_) {
+        arrays_[position.array].writable_[position.page] = nullptr;
+        arrays_[position.array].changes_[position.page] = {};
+    }
+    changed_.clear();
+    table_pages_.clear();
 }
 
 bool Fork::attach() {
@@ -113,12 +123,9 @@ void Fork::release() noexcept {
     } catch (...) {  // NOLINT(bugprone-empty-catch)
         // This process cannot map a new segment. Leaking is all that is safe.
     }
-    for (const Position& position : changed_)
-        arrays_[position.array].changes_[position.page] = {};
     if (!changed_.empty())
         forget_addresses();
-    changed_.clear();
-    table_pages_.clear();
+    forget_changes();
     base_ = PageId::none;
 }
 
@@ -173,10 +180,7 @@ bool Fork::publish(Serial expected) {
     }
     base_ = record;
     cached_serial_ = chain_.version(record).serial;
-    for (const Position& position : changed_)
-        arrays_[position.array].changes_[position.page] = {};
-    changed_.clear();
-    table_pages_.clear();
+    forget_changes();
     return true;
 }
 

@@ -22,11 +22,15 @@ public:
     public:
         const std::byte* read(std::uint32_t page) {
             const std::byte* address = readable_[page];
-            return address != nullptr ? address : fault_in(page);
+            if (address == nullptr) [[unlikely]]
+                return fault_in(page);
+            return address;
         }
         std::byte* write(std::uint32_t page) {
-            std::byte* address = changes_[page].writable;
-            return address != nullptr ? address : copy(page);
+            std::byte* address = writable_[page];
+            if (address == nullptr) [[unlikely]]
+                return copy(page);
+            return address;
         }
         void reserve(std::uint32_t pages) {
             if (pages > extent_)
@@ -39,7 +43,6 @@ public:
         friend class Fork;
 
         struct Change {
-            std::byte* writable = nullptr;
             PageId page = PageId::none;  // none once discarded
             bool listed = false;
         };
@@ -50,6 +53,7 @@ public:
         Change& list_change(std::uint32_t page);
 
         Vector<const std::byte*> readable_;
+        Vector<std::byte*> writable_;
         Vector<Change> changes_;
         std::uint32_t extent_ = 0;
         unsigned array_ = 0;
@@ -91,6 +95,7 @@ private:
     PageId base_root() const;
     PageId write_page_table();
     void forget_addresses() noexcept;
+    void forget_changes() noexcept;
 
     VersionChain chain_;
     PageId base_ = PageId::none;

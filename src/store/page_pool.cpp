@@ -67,6 +67,8 @@ PageId PagePool::take_page(const Lock& /*lock*/) {
     if (page == PageId::none)
         return PageId{slot << segment_bits | segment.untouched++};
     segment.free_list = *address<PageId>(page);
+    if (segment.free_list != PageId::none)
+        __builtin_prefetch(address(segment.free_list));
     return page;
 }
 

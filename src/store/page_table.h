@@ -16,9 +16,13 @@ inline constexpr std::uint32_t table_fanout = page_size / sizeof(PageId);
 using TableNode = std::array<PageId, table_fanout>;
 using TablePath = std::array<std::uint32_t, table_levels>;
 
-// The arrays share their upper nodes, so that a small change copies few.
+// The arrays share their upper nodes, and the leaf for their first few pages, so
+// that a small change copies few.
 inline TablePath table_path(unsigned array, std::uint32_t page) {
-    const std::uint32_t leaf = page / table_fanout * array_count + array;
+    constexpr std::uint32_t in_shared_leaf = table_fanout / array_count;
+    if (page < in_shared_leaf)
+        return {0, 0, array * in_shared_leaf + page};
+    const std::uint32_t leaf = 1 + page / table_fanout * array_count + array;
     return {leaf / table_fanout, leaf % table_fanout, page % table_fanout};
 }
 

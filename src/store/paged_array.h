@@ -1,6 +1,7 @@
 // A typed array in a fork. Elements that were never written are zero.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <type_traits>
@@ -19,15 +20,34 @@ public:
     explicit PagedArray(Fork::Pages& pages) : pages_(pages) {}
 
     // By value: a reference would go stale when its page is copied.
-    T operator[](Index index) const {
+    T operator[](Index index) const { return *peek(index); }
+
+    // Points into the element's page, until the array is next changed.
+    const T* peek(Index index) const {
         const auto i = static_cast<std::uint32_t>(index);
-        return reinterpret_cast<const T*>(pages_.read(i / per_page))[i % per_page];
+        return reinterpret_cast<const T*>(pages_.read(i / per_page)) + i % per_page;
     }
+
+    void prefetch(Index index) const { __builtin_prefetch(peek(index)); }
 
     // The reference holds until the fork is published or released.
     T& edit(Index index) {
         const auto i = static_cast<std::uint32_t>(index);
         return reinterpret_cast<T*>(pages_.write(i / per_page))[i % per_page];
+    }
+
+    // The two runs must not overlap.
+    void copy(std::uint32_t from, std::uint32_t count, std::uint32_t to) {
+        while (count > 0) {
+            step();
+            const std::uint32_t run =
+                std::min({count, per_page - from % per_page, per_page - to % per_page});
+            T* target = &edit(to);
+            std::copy_n(peek(from), run, target);
+            from += run;
+            to += run;
+            count -= run;
+        }
     }
 
     // Makes every index up to `last` valid. Memory is taken only on writing.

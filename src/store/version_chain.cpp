@@ -5,6 +5,23 @@
 
 namespace dnd::store {
 
+namespace {
+
+// Most entries are the same, so they are passed over in long strides, then in short ones.
+std::uint32_t next_difference(const TableNode& a, const TableNode& b, std::uint32_t i) {
+    const auto skip_equal = [&](std::uint32_t stride) {
+        while (i + stride <= table_fanout &&
+               std::memcmp(&a[i], &b[i], stride * sizeof(PageId)) == 0)
+            i += stride;
+    };
+    skip_equal(128);
+    skip_equal(8);
+    skip_equal(1);
+    return i;
+}
+
+}  // namespace
+
 Serial VersionChain::current_serial() const {
     const PagePool::Lock lock(*pool_);
     return state_->current_serial;
@@ -84,15 +101,9 @@ void VersionChain::free_unshared(const PagePool::Lock& lock, PageId page, PageId
         const TableNode& mine = node(page);
         const TableNode& before = node(older);
         const TableNode& after = node(newer);
-        constexpr std::uint32_t stride = 64;
-        for (std::uint32_t first = 0; first < table_fanout; first += stride) {
-            if (std::memcmp(&mine[first], &after[first], stride * sizeof(PageId)) == 0)
-                continue;
-            for (std::uint32_t i = first; i < first + stride; ++i) {
-                if (mine[i] != after[i])
-                    free_unshared(lock, mine[i], before[i], after[i], levels - 1);
-            }
-        }
+        for (std::uint32_t i = next_difference(mine, after, 0); i < table_fanout;
+             i = next_difference(mine, after, i + 1))
+            free_unshared(lock, mine[i], before[i], after[i], levels - 1);
     }
     free(lock, page);
 }
