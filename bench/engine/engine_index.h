@@ -31,10 +31,15 @@ public:
         publish(*index_);
     }
 
-    bool query(Vertex u, Vertex v) const {
-        const graph::DndTree& tree = index_->tree();
-        return (TwoEdge ? tree.two_edge_components() : tree.components()).same(Id{u}, Id{v});
+    struct Reader {
+        const graph::DsTree& sets;
+        bool query(Vertex u, Vertex v) const { return sets.same(Id{u}, Id{v}); }
+    };
+
+    Reader reader() const {
+        return {TwoEdge ? index_->tree().two_edge_components() : index_->tree().components()};
     }
+    bool query(Vertex u, Vertex v) const { return reader().query(u, v); }
     void insert(Vertex u, Vertex v) { index_->tree().add_row(Id{u}, Id{v}); }
     void erase(Vertex u, Vertex v) { index_->tree().remove_row(Id{u}, Id{v}); }
 

@@ -111,8 +111,14 @@ template <typename Index>
 template <typename Index>
 [[gnu::noinline]] std::size_t count_yes(Index& index, Rows pairs) {
     std::size_t yes = 0;
-    for (const auto& [u, v] : pairs)
-        yes += index.query(u, v) ? 1 : 0;
+    const auto count = [&](auto&& reader) {
+        for (const auto& [u, v] : pairs)
+            yes += reader.query(u, v) ? 1 : 0;
+    };
+    if constexpr (requires { index.reader(); })
+        count(index.reader());
+    else
+        count(index);
     return yes;
 }
 

@@ -1,155 +1,145 @@
 #include "graph/adjacency.h"
 
-#include <limits>
 #include <utility>
 
 namespace dnd::graph {
 
 namespace {
 
-// Tables of different sizes hash differently. Otherwise, removing neighbours in
-// slot order would leave the rest in one cluster when the table shrinks.
-std::uint32_t home_of(const store::Block& block, VertexId neighbour) {
-    const std::uint64_t hash = scramble(std::uint64_t{block.capacity} << 32 | index_of(neighbour));
-    return block.offset + static_cast<std::uint32_t>((hash >> 32) * block.capacity >> 32);
-}
-
-std::uint32_t after(const store::Block& block, std::uint32_t slot) {
-    return slot + 1 == block.offset + block.capacity ? block.offset : slot + 1;
+std::uint32_t bucket_of(std::uint32_t slot) {
+    return slot / bucket_size * bucket_size;
 }
 
 }  // namespace
 
 Adjacency::Adjacency(store::Fork& fork, unsigned first_array, State& state)
-    : lists_(fork.pages(first_array)),
-      slots_(fork.pages(first_array + 1), state, "edges take more than 32 GB") {}
+    : tables_(fork.pages(first_array)),
+      degrees_(fork.pages(first_array + 1)),
+      slots_(fork.pages(first_array + 2), state, "edges take more than 32 GB") {}
 
-std::uint32_t Adjacency::find(const Block& block, VertexId neighbour) const {
-    if (!is_hashed(block)) {
-        for (std::uint32_t slot = block.offset; slot < block.offset + block.size; ++slot) {
-            if (slots_[slot].neighbour == neighbour)
-                return slot;
-        }
-        return no_slot;
-    }
-    for (std::uint32_t slot = home_of(block, neighbour);; slot = after(block, slot)) {
-        const VertexId found = slots_[slot].neighbour;
-        if (found == neighbour)
-            return slot;
-        if (found == VertexId::none)
-            return no_slot;
-    }
+Label Adjacency::label(VertexId u, VertexId v) const {
+    put_in_order(u, v);
+    return find(v, u)->value;
 }
 
-// A new hash table is at most four fifths full.
-store::Block Adjacency::allocate(std::uint32_t degree) {
-    if (degree <= longest_list)
-        return degree == 0 ? Block{} : slots_.allocate(degree);
-    const Block block = slots_.allocate((std::uint64_t{degree} * 5 + 3) / 4);
-    for (std::uint32_t i = 0; i < block.capacity; ++i) {
+Label& Adjacency::edit_label(VertexId u, VertexId v) {
+    put_in_order(u, v);
+    return edit(v, u)->value;
+}
+
+// A new table of several buckets is at most four fifths full.
+NeighbourTable Adjacency::allocate(std::uint32_t degree) {
+    if (degree == 0)
+        return {};
+    const std::uint64_t with_room = (std::uint64_t{degree} * 5 + 3) / 4;
+    const store::Block block = slots_.allocate(
+        degree <= bucket_size ? degree : std::max<std::uint64_t>(with_room, 2UL * bucket_size));
+    for (std::uint32_t i = 0; i < block.capacity; i += bucket_size) {
         store::step();
-        slots_.edit(block.offset + i) = {};
+        std::fill_n(&slots_.edit(block.offset + i), std::min(block.capacity, bucket_size), Slot{});
     }
-    return block;
+    return {block.offset, block.capacity};
 }
 
-void Adjacency::place(Block& block, Slot slot) {
-    std::uint32_t at = block.offset + block.size;
-    if (is_hashed(block)) {
-        at = home_of(block, slot.neighbour);
-        while (slots_[at].neighbour != VertexId::none)
-            at = after(block, at);
+// The table has room, so the first empty slot is never one past a short table's end.
+inline Slot& Adjacency::place(NeighbourTable table, Slot slot) {
+    for (std::uint32_t bucket = table.home_of(slot.neighbour);; bucket = table.after(bucket)) {
+        Slot* slots = &slots_.edit(bucket);
+        if (const unsigned empty = match(slots, VertexId::none))
+            return slots[std::countr_zero(empty)] = slot;
     }
-    slots_.edit(at) = slot;
-    ++block.size;
 }
 
-void Adjacency::resize(Block& block, std::uint32_t degree) {
-    const Block old = std::exchange(block, allocate(degree));
-    const Range old_slots = range_of(old);
-    for (std::uint32_t slot = old_slots.first; slot < old_slots.end; ++slot) {
+void Adjacency::resize(VertexId vertex, std::uint32_t degree) {
+    const NeighbourTable table = allocate(degree);
+    const NeighbourTable old = std::exchange(tables_.edit(vertex), table);
+    for (std::uint32_t slot = old.offset; degree > 0 && slot < old.end(); ++slot) {
         store::step();
-        if (slots_[slot].neighbour != VertexId::none)
-            place(block, slots_[slot]);
+        if (const Slot moved = slots_[slot]; moved.neighbour != VertexId::none)
+            place(table, moved);
     }
-    slots_.free(old);
+    slots_.free({old.offset, 0, old.capacity});
 }
 
 void Adjacency::assign(VertexId vertex, std::span<const Slot> slots) {
-    Block block = allocate(static_cast<std::uint32_t>(slots.size()));
-    for (const Slot& slot : slots) {
-        store::step();
-        place(block, slot);
-    }
-    lists_.edit(vertex) = block;
-}
-
-void Adjacency::insert(VertexId vertex, Slot slot) {
-    Block& block = lists_.edit(vertex);
-    const std::uint32_t room = block.capacity - (is_hashed(block) ? block.capacity / 6 : 0);
-    if (block.size == room)
-        resize(block, block.size + 1);
-    place(block, slot);
-}
-
-void Adjacency::erase(VertexId vertex, std::uint32_t slot) {
-    Block& block = lists_.edit(vertex);
-    --block.size;
-    if (is_hashed(block)) {
-        // Close the gap with the entries that probed past it.
-        for (auto next = after(block, slot); neighbour(next) != VertexId::none;
-             next = after(block, next)) {
-            const std::uint32_t home = home_of(block, neighbour(next));
-            if (next - home >= next - slot) {
-                slots_.edit(slot) = slots_[next];
-                slot = next;
-            }
+    const auto degree = static_cast<std::uint32_t>(slots.size());
+    const NeighbourTable table = allocate(degree);
+    if (degree > bucket_size) {
+        for (const Slot& slot : slots) {
+            store::step();
+            place(table, slot);
         }
-        slots_.edit(slot) = {};
-    } else if (slot != block.offset + block.size) {
-        slots_.edit(slot) = slots_[block.offset + block.size];
+    } else if (degree > 0) {
+        std::copy(slots.begin(), slots.end(), &slots_.edit(table.offset));
     }
-    if (block.size == 0 || block.size < block.capacity / 4)
-        resize(block, block.size + block.size / 2);
+    tables_.edit(vertex) = table;
+    degrees_.edit(vertex) = degree;
 }
 
-std::uint32_t Adjacency::add_row(VertexId u, VertexId v) {
-    if (v < u)
-        std::swap(u, v);
-    if (const std::uint32_t slot = find(lists_[u], v); slot != no_slot) {
-        std::uint32_t& rows = slots_.edit(slot).value;
-        if (rows == std::numeric_limits<std::uint32_t>::max())
-            throw store::SizeLimitPassed(too_many_rows);
-        return ++rows;
+Slot& Adjacency::insert(VertexId vertex, Slot slot) {
+    const std::uint32_t degree = ++degrees_.edit(vertex);
+    if (degree > tables_[vertex].room())
+        resize(vertex, degree);
+    return place(tables_[vertex], slot);
+}
+
+// Fills a gap in a full bucket with an entry that probed past it, and so on.
+// Returns the slot that is left over.
+std::uint32_t Adjacency::pull_back(NeighbourTable table, std::uint32_t gap) {
+    for (std::uint32_t bucket = table.after(bucket_of(gap));; bucket = table.after(bucket)) {
+        store::step();
+        const Slot* slots = slots_.peek(bucket);
+        const unsigned empty = match(slots, VertexId::none);
+        const std::uint32_t distance = bucket - bucket_of(gap);
+        unsigned passed = 0;
+        for (std::uint32_t i = 0; i < bucket_size; ++i)
+            passed |= unsigned{bucket - table.home_of(slots[i].neighbour) >= distance} << i;
+        if (const unsigned movable = passed & ~empty) {
+            const std::uint32_t moved = bucket + std::countr_zero(movable);
+            slots_.edit(std::exchange(gap, moved)) = slots_[moved];
+        }
+        if (empty != 0)
+            return gap;
     }
-    insert(u, {v, 1});
+}
+
+// Returns the value that the neighbour's slot had.
+std::uint32_t Adjacency::erase(VertexId vertex, VertexId neighbour) {
+    const NeighbourTable table = tables_[vertex];
+    std::uint32_t bucket = 0;
+    Slot* slots = nullptr;
+    Slot* slot = table.search(neighbour, [&](std::uint32_t at) {
+        bucket = at;
+        return slots = &slots_.edit(at);
+    });
+    const std::uint32_t value = slot->value;
+    if (table.overflows(slots))
+        slot = &slots_.edit(pull_back(table, bucket + static_cast<std::uint32_t>(slot - slots)));
+    *slot = {};
+    const std::uint32_t degree = --degrees_.edit(vertex);
+    if (degree < std::max(table.capacity / 4, 1U))
+        resize(vertex, degree + degree / 2);
+    return value;
+}
+
+Label& Adjacency::add_edge(VertexId u, VertexId v) {
+    put_in_order(u, v);
+    Slot& counting = insert(u, {v, 1});
+    return u == v ? counting.value : insert(v, {u, 0}).value;
+}
+
+Label Adjacency::remove_edge(VertexId u, VertexId v) {
+    put_in_order(u, v);
+    const Label label = erase(v, u);
     if (u != v)
-        insert(v, {u, 0});
-    return 1;
-}
-
-Adjacency::Removal Adjacency::remove_row(VertexId u, VertexId v) {
-    if (v < u)
-        std::swap(u, v);
-    const std::uint32_t counting = find(lists_[u], v);
-    if (counting == no_slot)
-        return {0, 0};
-    if (slots_[counting].value > 1)
-        return {slots_.edit(counting).value--, 0};
-
-    Label label = 0;
-    if (u != v) {
-        const std::uint32_t labelled = label_slot(u, v);
-        label = slots_[labelled].value;
-        erase(v, labelled);
-    }
-    erase(u, counting);
-    return {1, label};
+        erase(u, v);
+    return label;
 }
 
 std::uint32_t Adjacency::rows(VertexId u, VertexId v) const {
-    const std::uint32_t slot = find(lists_[std::min(u, v)], std::max(u, v));
-    return slot == no_slot ? 0 : slots_[slot].value;
+    put_in_order(u, v);
+    const Slot* slot = find(u, v);
+    return slot == nullptr ? 0 : slot->value;
 }
 
 }  // namespace dnd::graph

@@ -1,5 +1,5 @@
-// Each vertex's neighbours: a short list, or a hash table once it has many, so
-// that finding or removing one edge takes constant time at any degree.
+// Each vertex's neighbours. Finding or removing one edge takes constant time at any
+// degree.
 //
 // An edge has a slot at either end. The slot at the lower id counts the rows
 // that name the edge, and the other holds its cover label while it is outside
@@ -7,9 +7,11 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cstdint>
 #include <span>
 
+#include "graph/neighbour_table.h"
 #include "graph/types.h"
 #include "store/block_array.h"
 
@@ -19,15 +21,10 @@ using Label = std::uint32_t;
 
 class Adjacency {
 public:
-    static constexpr unsigned arrays = 2;
+    static constexpr unsigned arrays = 3;
     static constexpr const char* too_many_rows = "more than 4 billion rows have the same ends";
 
     using State = store::BlockLists;
-
-    struct Slot {
-        VertexId neighbour;
-        std::uint32_t value;
-    };
 
     // A vertex's slots, of which some may be empty.
     struct Range {
@@ -35,41 +32,68 @@ public:
         std::uint32_t end;
     };
 
-    struct Removal {
-        std::uint32_t rows_before;  // 0 if there was no such edge
-        Label label;                // if that was its last row
-    };
-
     Adjacency(store::Fork& fork, unsigned first_array, State& state);
 
-    void add_vertex(VertexId vertex) { lists_.reach(vertex); }
+    void add_vertex(VertexId vertex) {
+        tables_.reach(vertex);
+        degrees_.reach(vertex);
+    }
 
     // Gives a vertex without neighbours all of them at once.
     void assign(VertexId vertex, std::span<const Slot> slots);
 
-    // Returns how many rows name the edge now.
-    std::uint32_t add_row(VertexId u, VertexId v);
-    Removal remove_row(VertexId u, VertexId v);
+    // The edge must be absent, and gets one row. The reference is to its label, unless
+    // it is a loop, and holds until an edge next comes or goes.
+    Label& add_edge(VertexId u, VertexId v);
 
-    std::uint32_t rows(VertexId u, VertexId v) const;
-    std::uint32_t degree(VertexId vertex) const { return lists_[vertex].size; }
+    // Returns the edge's label, unless it is a loop.
+    Label remove_edge(VertexId u, VertexId v);
 
-    Label label(VertexId u, VertexId v) const { return slots_[label_slot(u, v)].value; }
-    void set_label(VertexId u, VertexId v, Label label) {
-        slots_.edit(label_slot(u, v)).value = label;
+    // Null if there is no such edge.
+    [[gnu::always_inline]] std::uint32_t* edit_rows(VertexId u, VertexId v) {
+        put_in_order(u, v);
+        // Most changes go on to the other end, so start that cache miss too.
+        if (outgrows_cache() && tables_[v].capacity != 0)
+            slots_.prefetch(tables_[v].home_of(u));
+        Slot* slot = edit(u, v);
+        return slot == nullptr ? nullptr : &slot->value;
     }
 
-    Range range(VertexId vertex) const { return range_of(lists_[vertex]); }
-    VertexId neighbour(std::uint32_t slot) const { return slots_[slot].neighbour; }
+    // Below this size, prefetching costs more than it saves.
+    bool outgrows_cache() const { return slots_.extent() > (1U << 20) / sizeof(Slot); }
+
+    std::uint32_t rows(VertexId u, VertexId v) const;
+    std::uint32_t degree(VertexId vertex) const { return degrees_[vertex]; }
+
+    Label label(VertexId u, VertexId v) const;
+    Label& edit_label(VertexId u, VertexId v);
+
+    Range range(VertexId vertex) const {
+        const NeighbourTable table = tables_[vertex];
+        return {table.offset, table.end()};
+    }
+
+    // Visits the neighbours in the first bucket of `slots`, and takes it off them.
+    // Stops early if `visit` returns true.
+    template <typename Visit>
+    bool any_in_next_bucket(Range& slots, Visit visit) const {
+        store::step();
+        const std::uint32_t count = std::min(bucket_size, slots.end - slots.first);
+        const Slot* bucket = slots_.peek(slots.first);
+        slots.first += count;
+        unsigned taken = ~match(bucket, VertexId::none) & first_slots(count);
+        for (; taken != 0; taken &= taken - 1) {
+            if (visit(bucket[std::countr_zero(taken)].neighbour))
+                return true;
+        }
+        return false;
+    }
 
     // Visits the neighbours, a loop's vertex among them, until `visit` returns true.
     template <typename Visit>
     bool any_neighbour(VertexId vertex, Visit visit) const {
-        const Range slots = range(vertex);
-        for (std::uint32_t slot = slots.first; slot < slots.end; ++slot) {
-            store::step();
-            const VertexId other = neighbour(slot);
-            if (other != VertexId::none && visit(other))
+        for (Range slots = range(vertex); slots.first < slots.end;) {
+            if (any_in_next_bucket(slots, visit))
                 return true;
         }
         return false;
@@ -84,28 +108,31 @@ public:
     }
 
 private:
-    using Block = store::Block;
-
-    static constexpr std::uint32_t longest_list = 8;
-    static constexpr std::uint32_t no_slot = 0;
-
-    static bool is_hashed(const Block& block) { return block.capacity > longest_list; }
-    static Range range_of(const Block& block) {
-        return {block.offset, block.offset + (is_hashed(block) ? block.capacity : block.size)};
+    // Without a branch, as either order is as likely.
+    static void put_in_order(VertexId& u, VertexId& v) {
+        const std::uint32_t flip = (index_of(u) ^ index_of(v)) & (0 - std::uint32_t{v < u});
+        u = VertexId{index_of(u) ^ flip};
+        v = VertexId{index_of(v) ^ flip};
     }
 
-    std::uint32_t find(const Block& block, VertexId neighbour) const;
-    std::uint32_t label_slot(VertexId u, VertexId v) const {
-        return find(lists_[std::max(u, v)], std::min(u, v));
+    const Slot* find(VertexId vertex, VertexId neighbour) const {
+        return tables_[vertex].search(neighbour, [&](std::uint32_t at) { return slots_.peek(at); });
     }
-    Block allocate(std::uint32_t degree);
-    void place(Block& block, Slot slot);
-    void resize(Block& block, std::uint32_t degree);
-    void insert(VertexId vertex, Slot slot);
-    void erase(VertexId vertex, std::uint32_t slot);
+    [[gnu::always_inline]] Slot* edit(VertexId vertex, VertexId neighbour) {
+        return tables_[vertex].search(neighbour,
+                                      [&](std::uint32_t at) { return &slots_.edit(at); });
+    }
 
-    store::PagedArray<Block, VertexId> lists_;
-    store::BlockArray<Slot> slots_;
+    NeighbourTable allocate(std::uint32_t degree);
+    Slot& place(NeighbourTable table, Slot slot);
+    void resize(VertexId vertex, std::uint32_t degree);
+    Slot& insert(VertexId vertex, Slot slot);
+    std::uint32_t pull_back(NeighbourTable table, std::uint32_t gap);
+    std::uint32_t erase(VertexId vertex, VertexId neighbour);
+
+    store::PagedArray<NeighbourTable, VertexId> tables_;
+    store::PagedArray<std::uint32_t, VertexId> degrees_;  // apart, as they change far more often
+    store::BlockArray<Slot, bucket_size> slots_;
 };
 
 }  // namespace dnd::graph

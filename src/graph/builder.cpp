@@ -16,9 +16,32 @@ void Builder::add_row(const Edge& edge) {
     store::step();
     if (graph_->debts_.settle(edge, graph_->options().key_kind))
         return;
+    if (graph_->options().key_kind == KeyKind::bytes) {
+        intern_row(edge);
+        return;
+    }
+    waiting_[waiting_count_++] = edge.source.integer();
+    waiting_[waiting_count_++] = edge.target.integer();
+    if (waiting_count_ == waiting_.size())
+        intern_waiting();
+}
+
+VertexId Builder::add_vertex(const Key& key) {
+    intern_waiting();
+    return graph_->intern(key);
+}
+
+inline void Builder::intern_row(const Edge& edge) {
     const VertexId u = graph_->intern(edge.source);
     const VertexId v = graph_->intern(edge.target);
     rows_.emplace_back(u, v);
+}
+
+void Builder::intern_waiting() {
+    const std::span<const std::int64_t> keys(waiting_.data(), std::exchange(waiting_count_, 0));
+    graph_->keys().prefetch(keys);
+    for (std::size_t i = 0; i < keys.size(); i += 2)
+        intern_row({Key(keys[i]), Key(keys[i + 1])});
 }
 
 void Builder::owe_row(const Edge& edge) {
@@ -80,8 +103,9 @@ void Builder::group_rows() {
 // of the labels at its vertex.
 void Builder::fill_adjacency() {
     const Options& options = graph_->options();
-    store::Vector<Adjacency::Slot> slots;
+    store::Vector<Slot> slots;
     store::Vector<std::uint32_t> slot_of(id_end_);  // valid if that slot agrees
+    has_parallel_rows_.resize(id_end_);
     for (std::uint32_t id = 1; id < id_end_; ++id) {
         const VertexId u{id};
         slots.clear();
@@ -96,15 +120,15 @@ void Builder::fill_adjacency() {
                 throw store::SizeLimitPassed(Adjacency::too_many_rows);
         }
 
+        has_parallel_rows_[id] = slots.size() < neighbours(u).size();
+
         Label sum = 0;
         for (auto& [v, value] : slots) {
             const std::uint32_t edges = options.parallel_edges ? value : 1;
             const Label label = options.two_edge && v != u ? label_of(u, v) : 0;
             sum ^= label;
-            if (v < u) {
-                tree_.state_.edges += edges;
-                value = label | (edges > 1 ? CoverLabels::doubled : 0);
-            }
+            tree_.state_.edges += v < u ? edges : 0;
+            value = v < u ? label | (edges > 1 ? CoverLabels::doubled : 0) : value;
         }
         tree_.adjacency_.assign(u, {slots.data(), slots.size()});
         tree_.forest_.edit(u).label = sum;
@@ -127,6 +151,7 @@ void Builder::span_forest() {
 
     order_.reserve(id_end_);
     reached_.resize(id_end_);
+    top_.resize(id_end_);
     for (const auto& candidates : roots) {
         for (const VertexId root : candidates) {
             if (!reached_[index_of(root)])
@@ -140,7 +165,13 @@ void Builder::span_component(VertexId root) {
     order_.push_back(root);
     reached_[index_of(root)] = true;
     for (std::size_t next = first; next < order_.size(); ++next) {
+        constexpr std::size_t ahead = 8;
+        if (next + 2 * ahead < order_.size()) {
+            __builtin_prefetch(&starts_[index_of(order_[next + 2 * ahead])]);
+            __builtin_prefetch(neighbours(order_[next + ahead]).data());
+        }
         const VertexId x = order_[next];
+        top_[index_of(x)] = root;
         for (const VertexId y : neighbours(x)) {
             store::step();
             if (std::exchange(reached_[index_of(y)], true))
@@ -149,9 +180,7 @@ void Builder::span_component(VertexId root) {
             order_.push_back(y);
         }
     }
-    const std::span<const VertexId> component(&order_[first], order_.size() - first);
-    sum_subtrees(component);
-    tree_.components_.gather(component);
+    sum_subtrees({&order_[first], order_.size() - first});
 }
 
 // XORed over a subtree, the labels of its inner edges cancel. What is left are
@@ -164,40 +193,55 @@ void Builder::sum_subtrees(std::span<const VertexId> component) {
         IdTree::Node& parent = forest.edit(node.parent);
         parent.size += node.size;
         parent.label ^= node.label;
-        if (graph_->options().two_edge)
-            node.label ^= tree_.adjacency_.label(*vertex, node.parent);
+        if (!graph_->options().two_edge)
+            continue;
+        node.label ^= has_parallel_rows_[index_of(*vertex)]
+                          ? tree_.adjacency_.label(*vertex, node.parent)
+                          : label_of(*vertex, node.parent);
     }
 }
 
-void Builder::gather_classes() {
-    const IdTree& forest = tree_.forest_;
-
-    // A class is a subtree less the subtrees below bridges. List each from its top.
-    store::Vector<VertexId> top(id_end_);
+// Members are listed by id, so that the sets' arrays are written in order.
+void Builder::gather_by_top(DsTree& sets) {
     store::Vector<VertexId> next(id_end_);
-    for (const VertexId vertex : order_) {
+    for (std::uint32_t id = id_end_ - 1; id > 0; --id) {
         store::step();
-        const IdTree::Node node = forest.node(vertex);
-        const VertexId its_top = node.label == 0 ? vertex : top[index_of(node.parent)];
-        top[index_of(vertex)] = its_top;
-        if (its_top != vertex)
-            next[index_of(vertex)] = std::exchange(next[index_of(its_top)], vertex);
+        if (top_[id] != VertexId{id})
+            next[id] = std::exchange(next[index_of(top_[id])], VertexId{id});
     }
     store::Vector<VertexId> members;
     for (std::uint32_t id = 1; id < id_end_; ++id) {
         store::step();
-        if (top[id] != VertexId{id})
+        if (top_[id] != VertexId{id})
             continue;
         members.clear();
-        for (VertexId at{id}; at != VertexId::none; at = next[index_of(at)])
+        for (VertexId at{id}; at != VertexId::none; at = next[index_of(at)]) {
+            store::step();
             members.push_back(at);
-        tree_.labels_.classes().gather({members.data(), members.size()});
+        }
+        sets.gather({members.data(), members.size()});
     }
+}
 
+// A class is a subtree less the subtrees below bridges.
+void Builder::gather_classes() {
+    const IdTree& forest = tree_.forest_;
+    for (const VertexId vertex : order_) {
+        store::step();
+        const IdTree::Node node = forest.node(vertex);
+        top_[index_of(vertex)] = node.label == 0 ? vertex : top_[index_of(node.parent)];
+    }
+    gather_by_top(tree_.labels_.classes());
+
+    // A non-tree edge between two classes shows a zero by chance. It can be seen from
+    // either end, so the class of the busiest vertex, often the giant, is passed over.
     for (std::uint32_t id = 1; id < id_end_; ++id) {
+        if (top_[id] == order_.front())
+            continue;
         for (const VertexId v : neighbours(VertexId{id})) {
             store::step();
-            if (top[id] != top[index_of(v)] && forest.lower_end(VertexId{id}, v) == VertexId::none)
+            if (top_[id] != top_[index_of(v)] &&
+                forest.lower_end(VertexId{id}, v) == VertexId::none)
                 tree_.labels_.rejoin(VertexId{id}, v);
         }
     }
@@ -218,10 +262,12 @@ void Builder::move_roots_to_centroids() {
 }
 
 std::unique_ptr<Graph> Builder::finish() {
+    intern_waiting();
     id_end_ = index_of(graph_->keys().last_id()) + 1;
     group_rows();
     fill_adjacency();
     span_forest();
+    gather_by_top(tree_.components_);
     if (graph_->options().two_edge)
         gather_classes();
     move_roots_to_centroids();

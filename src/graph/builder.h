@@ -1,6 +1,7 @@
 // Builds a graph from all its rows in linear time.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -17,7 +18,7 @@ public:
     void add_row(const Edge& edge);
 
     // For callers that work by ids, which count up from 1. The vertex needs no rows.
-    VertexId add_vertex(const Key& key) { return graph_->intern(key); }
+    VertexId add_vertex(const Key& key);
 
     // Leaves out a row that is added later.
     void owe_row(const Edge& edge);
@@ -33,11 +34,14 @@ private:
     std::span<const VertexId> neighbours(VertexId vertex) const;
     Label label_of(VertexId u, VertexId v) const;
 
+    void intern_row(const Edge& edge);
+    void intern_waiting();
     void group_rows();
     void fill_adjacency();
     void span_forest();
     void span_component(VertexId root);
     void sum_subtrees(std::span<const VertexId> component);
+    void gather_by_top(DsTree& sets);
     void gather_classes();
     void move_roots_to_centroids();
 
@@ -46,12 +50,18 @@ private:
     std::uint32_t id_end_ = 1;
     store::Vector<std::pair<VertexId, VertexId>> rows_;
 
+    // The integer keys of the latest rows, which are looked up together.
+    std::array<std::int64_t, 128> waiting_{};
+    std::size_t waiting_count_ = 0;
+
     // Each vertex's neighbours, once for every row, in compressed sparse rows.
     store::Vector<std::uint64_t> starts_;
     store::Vector<VertexId> neighbours_;
 
     store::Vector<VertexId> order_;  // every vertex after its parent
+    store::Vector<VertexId> top_;    // of each vertex's component, and later of its class
     store::Vector<bool> reached_;
+    store::Vector<bool> has_parallel_rows_;
 };
 
 }  // namespace dnd::graph

@@ -1,6 +1,5 @@
 #include "graph/cover_labels.h"
 
-#include <algorithm>
 #include <array>
 
 #include "graph/piece_search.h"
@@ -21,33 +20,45 @@ Label CoverLabels::label_for(std::uint64_t number) const {
     return 1 + static_cast<Label>((scramble(number ^ options_.seed) >> 32) * choices >> 32);
 }
 
-Label CoverLabels::cover(const IdTree::Path& path) {
-    // A label that an edge on the path has would turn that edge's to 0.
-    Label label = 0;
-    const auto has_label = [&](VertexId lower) { return tree_.node(lower).label == label; };
-    do {
-        store::step();
-        label = label_for(++state_.labels_drawn);
-    } while (std::any_of(path.from_u.begin(), path.from_u.end(), has_label) ||
-             std::any_of(path.from_v.begin(), path.from_v.end(), has_label));
+CoverLabels::Cycle CoverLabels::cover(VertexId u, VertexId v) {
+    Cycle cycle{label_for(++state_.labels_drawn), {}};
+    bool made_a_zero = false;
+    tree_.edit_path(u, v, [&](VertexId lower, IdTree::Node& node, bool from_u) {
+        if (node.label == 0)
+            classes_.unite(lower, node.parent);
+        node.label ^= cycle.label;
+        made_a_zero |= node.label == 0;
+        cycle.legs.count(from_u);
+    });
+    if (made_a_zero)
+        cycle.label = redraw(u, v, cycle.label);
+    return cycle;
+}
 
-    for (const VertexList* side : {&path.from_u, &path.from_v}) {
-        for (const VertexId lower : *side) {
-            IdTree::Node& node = tree_.edit(lower);
-            if (node.label == 0)
-                classes_.unite(lower, node.parent);
-            node.label ^= label;
-        }
+// Changes the label of non-tree edge u-v by a value that no edge on its cycle has,
+// which leaves none of them 0.
+Label CoverLabels::redraw(VertexId u, VertexId v, Label label) {
+    Label change = 0;
+    for (bool taken = true; taken;) {
+        change = label_for(++state_.labels_drawn);
+        taken = change == label;
+        tree_.walk_path(u, v, [&](VertexId lower, bool /*from_u*/) {
+            taken |= tree_.node(lower).label == change;
+        });
     }
-    return label;
+    tree_.edit_path(u, v, [&](VertexId /*lower*/, IdTree::Node& node, bool /*from_u*/) {
+        node.label ^= change;
+    });
+    return label ^ change;
 }
 
 void CoverLabels::uncover(VertexId u, VertexId v, Label label) {
     VertexList seeds;
-    const VertexId top = tree_.walk_path(u, v, [&](VertexId lower, bool /*from_u*/) {
-        if ((tree_.edit(lower).label ^= label) == 0)
-            seeds.push_back(lower);
-    });
+    const VertexId top =
+        tree_.edit_path(u, v, [&](VertexId lower, IdTree::Node& node, bool /*from_u*/) {
+            if ((node.label ^= label) == 0)
+                seeds.push_back(lower);
+        });
     if (seeds.empty())
         return;
     seeds.push_back(top);
@@ -57,7 +68,7 @@ void CoverLabels::uncover(VertexId u, VertexId v, Label label) {
 void CoverLabels::toggle_doubled(VertexId u, VertexId v) {
     const VertexId lower = tree_.lower_end(u, v);
     if (lower == VertexId::none) {
-        adjacency_.set_label(u, v, adjacency_.label(u, v) ^ doubled);
+        adjacency_.edit_label(u, v) ^= doubled;
         return;
     }
     const Label label = tree_.edit(lower).label ^= doubled;
@@ -84,9 +95,7 @@ void CoverLabels::split(std::span<const VertexId> seeds) {
 void CoverLabels::rejoin(VertexId u, VertexId v) {
     if (classes_.same(u, v))
         return;
-    IdTree::Path path;
-    tree_.find_path(u, v, path);
-    adjacency_.set_label(u, v, adjacency_.label(u, v) ^ cover(path));
+    adjacency_.edit_label(u, v) ^= cover(u, v).label;
 }
 
 void CoverLabels::check(VertexId vertex) const {

@@ -26,6 +26,11 @@ public:
         DsTree::State classes;
     };
 
+    struct Cycle {
+        Label label;  // of the edge that closes it
+        IdTree::Legs legs;
+    };
+
     CoverLabels(store::Fork& fork, unsigned first_array, State& state, const Options& options,
                 const KeyDictionary& keys, Adjacency& adjacency, IdTree& tree);
 
@@ -35,8 +40,8 @@ public:
     // A label that is not 0, chosen by `number`.
     Label label_for(std::uint64_t number) const;
 
-    // A new edge closes `path` to a cycle. Returns that edge's label.
-    Label cover(const IdTree::Path& path);
+    // A new edge closes the tree path from u to v to a cycle.
+    Cycle cover(VertexId u, VertexId v);
 
     // The edge u-v, which had `label`, is gone, and its ends are still connected.
     void uncover(VertexId u, VertexId v, Label label);
@@ -51,6 +56,7 @@ public:
     void check(VertexId vertex) const;
 
 private:
+    Label redraw(VertexId u, VertexId v, Label label);
     void split(std::span<const VertexId> seeds);
 
     State& state_;

@@ -1,5 +1,6 @@
 #include "graph/dnd_tree.h"
 
+#include <algorithm>
 #include <optional>
 #include <utility>
 
@@ -24,30 +25,54 @@ void DndTree::add_vertex(VertexId vertex) {
 }
 
 void DndTree::add_row(VertexId u, VertexId v) {
-    const std::uint32_t rows = adjacency_.add_row(u, v);
-    if (u == v || (rows > 1 && !options_.parallel_edges))
+    std::uint32_t* rows = adjacency_.edit_rows(u, v);
+    if (rows == nullptr) {
+        insert_edge(u, v);
+        return;
+    }
+    if (++*rows == 0)
+        throw store::SizeLimitPassed(Adjacency::too_many_rows);
+    if (u == v || !options_.parallel_edges)
         return;
     ++state_.edges;
-    if (rows == 1)
-        insert_edge(u, v);
-    else if (rows == 2 && options_.two_edge)
+    if (options_.two_edge && *rows == 2)
         labels_.toggle_doubled(u, v);
 }
 
 bool DndTree::remove_row(VertexId u, VertexId v) {
-    const auto [rows, label] = adjacency_.remove_row(u, v);
-    if (rows == 0 || u == v || (rows > 1 && !options_.parallel_edges))
-        return rows != 0;
+    std::uint32_t* rows = adjacency_.edit_rows(u, v);
+    if (rows == nullptr)
+        return false;
+    if (*rows == 1) {
+        delete_edge(u, v);
+        return true;
+    }
+    --*rows;
+    if (u == v || !options_.parallel_edges)
+        return true;
     --state_.edges;
-    if (rows == 1)
-        delete_edge(u, v, label);
-    else if (rows == 2 && options_.two_edge)
+    if (options_.two_edge && *rows == 1)
         labels_.toggle_doubled(u, v);
     return true;
 }
 
+// These cache misses can then overlap with those of the neighbour tables.
+[[gnu::always_inline]] inline void DndTree::prefetch(VertexId u, VertexId v) const {
+    if (!adjacency_.outgrows_cache())
+        return;
+    forest_.prefetch(u);
+    forest_.prefetch(v);
+    components_.prefetch(u);
+    components_.prefetch(v);
+}
+
 // The paper's DND-Insert and DND²-Insert.
 void DndTree::insert_edge(VertexId u, VertexId v) {
+    prefetch(u, v);
+    Label& label = adjacency_.add_edge(u, v);
+    if (u == v)
+        return;
+    ++state_.edges;
     if (!components_.same(u, v)) {
         if (components_.size(u) > components_.size(v))
             std::swap(u, v);
@@ -57,29 +82,41 @@ void DndTree::insert_edge(VertexId u, VertexId v) {
     }
 
     forest_.settle();
-    IdTree::Path path;
-    forest_.find_path(u, v, path);
-    const Label label = options_.two_edge ? labels_.cover(path) : 0;
-
-    const bool u_is_deeper = path.from_u.size() > path.from_v.size();
-    const VertexList& deep = u_is_deeper ? path.from_u : path.from_v;
-    const std::size_t gap = deep.size() - (u_is_deeper ? path.from_v : path.from_u).size();
-    if (gap <= 1) {
-        if (options_.two_edge)
-            adjacency_.set_label(u, v, label);
-        return;
+    IdTree::Legs legs;
+    if (options_.two_edge) {
+        const CoverLabels::Cycle cycle = labels_.cover(u, v);
+        label = cycle.label;
+        legs = cycle.legs;
+    } else {
+        forest_.walk_path(u, v, [&](VertexId /*lower*/, bool from_u) { legs.count(from_u); });
     }
 
     // The BFS heuristic: the lower half of the gap moves up, below the shallow end.
-    const VertexId lower = deep[(gap - 1) / 2];
+    // That walks the cycle again, so on a long one a small gap is not worth it.
+    const std::uint32_t shallow = std::min(legs.from_u, legs.from_v);
+    const std::uint32_t gap = legs.from_u + legs.from_v - 2 * shallow;
+    if (gap <= 1 + shallow / 4)
+        return;
+    if (legs.from_u < legs.from_v)
+        std::swap(u, v);
+    VertexId lower = u;
+    for (std::uint32_t steps = (gap - 1) / 2; steps > 0; --steps) {
+        store::step();
+        lower = forest_.parent(lower);
+    }
     if (options_.two_edge)
-        adjacency_.set_label(lower, forest_.parent(lower), forest_.node(lower).label);
-    forest_.exchange(lower, {deep.front(), u_is_deeper ? v : u}, label, components_.size(u));
+        adjacency_.edit_label(lower, forest_.parent(lower)) = forest_.node(lower).label;
+    forest_.exchange(lower, {u, v}, label, components_.size(u));
 }
 
 // The paper's DND-Delete. In place of its DND²-Delete, which takes out and puts
 // back every edge that covers a tree edge, one replacement is enough.
-void DndTree::delete_edge(VertexId u, VertexId v, Label label) {
+void DndTree::delete_edge(VertexId u, VertexId v) {
+    prefetch(u, v);
+    Label label = adjacency_.remove_edge(u, v);
+    if (u == v)
+        return;
+    --state_.edges;
     if (forest_.lower_end(u, v) != VertexId::none) {
         const std::uint32_t tree_size = components_.size(u);
         const VertexId lower = forest_.smaller_side_down(u, v, tree_size);
@@ -105,11 +142,12 @@ void DndTree::delete_edge(VertexId u, VertexId v, Label label) {
 }
 
 void DndTree::path(VertexId u, VertexId v, VertexList& vertices) const {
-    IdTree::Path path;
-    forest_.find_path(u, v, path);
-    vertices = std::move(path.from_u);
-    vertices.push_back(path.top);
-    vertices.insert(vertices.end(), path.from_v.rbegin(), path.from_v.rend());
+    VertexList from_v;
+    vertices.clear();
+    const VertexId top = forest_.walk_path(
+        u, v, [&](VertexId lower, bool from_u) { (from_u ? vertices : from_v).push_back(lower); });
+    vertices.push_back(top);
+    vertices.insert(vertices.end(), from_v.rbegin(), from_v.rend());
 }
 
 void DndTree::check(VertexId vertex) const {

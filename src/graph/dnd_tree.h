@@ -53,8 +53,9 @@ public:
 private:
     friend class Builder;
 
+    void prefetch(VertexId u, VertexId v) const;
     void insert_edge(VertexId u, VertexId v);
-    void delete_edge(VertexId u, VertexId v, Label label);
+    void delete_edge(VertexId u, VertexId v);
 
     State& state_;
     const Options& options_;

@@ -18,7 +18,7 @@ DsTree::DsTree(store::Fork& fork, unsigned first_array, State& state, const KeyD
 
 DsTree::SetId DsTree::new_set(std::uint32_t capacity) {
     SetId set = state_.free_sets;
-    if (set != SetId::alone) {
+    if (set != SetId::none) {
         state_.free_sets = SetId{heaps_[set].offset};
     } else {
         set = state_.last_set = SetId{static_cast<std::uint32_t>(state_.last_set) + 1};
@@ -35,20 +35,19 @@ void DsTree::free_set(SetId set) {
 
 void DsTree::resize(Block& heap, std::uint32_t capacity) {
     const Block old = std::exchange(heap, members_.allocate(capacity));
-    for (; heap.size < old.size; ++heap.size) {
-        store::step();
-        members_.edit(heap.offset + heap.size) = members_[old.offset + heap.size];
-    }
+    heap.size = old.size;
+    members_.copy(old.offset, old.size, heap.offset);
     members_.free(old);
 }
 
-void DsTree::put(const Block& heap, std::uint32_t position, VertexId vertex) {
+inline void DsTree::put(Block heap, std::uint32_t position, VertexId vertex) {
     members_.edit(heap.offset + position) = vertex;
     positions_.edit(vertex) = position;
 }
 
 // Both sifts move a hole to where `vertex` belongs, and return that place.
-std::uint32_t DsTree::sift_up(const Block& heap, std::uint32_t hole, VertexId vertex) {
+[[gnu::always_inline]] inline std::uint32_t DsTree::sift_up(Block heap, std::uint32_t hole,
+                                                            VertexId vertex) {
     while (hole > 0) {
         const std::uint32_t above = (hole - 1) / arity;
         const VertexId parent = members_[heap.offset + above];
@@ -59,7 +58,7 @@ std::uint32_t DsTree::sift_up(const Block& heap, std::uint32_t hole, VertexId ve
     return hole;
 }
 
-std::uint32_t DsTree::sift_down(const Block& heap, std::uint32_t hole, VertexId vertex) {
+std::uint32_t DsTree::sift_down(Block heap, std::uint32_t hole, VertexId vertex) {
     for (;;) {
         const std::uint64_t first = std::uint64_t{hole} * arity + 1;
         const std::uint64_t end = std::min<std::uint64_t>(first + arity, heap.size);
@@ -83,25 +82,28 @@ void DsTree::join(SetId set, VertexId vertex) {
     Block& heap = heaps_.edit(set);
     if (heap.size == heap.capacity)
         resize(heap, heap.size + 1);
-    put(heap, sift_up(heap, heap.size++, vertex), vertex);
+    const std::uint32_t hole = heap.size++;
+    put(heap, sift_up(heap, hole, vertex), vertex);
     set_of_.edit(vertex) = set;
 }
 
 // Isolate in the paper.
 void DsTree::isolate(VertexId vertex) {
     store::step();
-    const SetId set = std::exchange(set_of_.edit(vertex), SetId::alone);
+    const SetId set = std::exchange(set_of_.edit(vertex), alone(vertex));
     Block& heap = heaps_.edit(set);
     const VertexId last = members_[heap.offset + --heap.size];
     if (last != vertex) {
         const std::uint32_t hole = positions_[vertex];
         const std::uint32_t risen = sift_up(heap, hole, last);
-        put(heap, risen != hole ? risen : sift_down(heap, hole, last), last);
+        const bool may_sink = risen == hole && std::uint64_t{hole} * arity + 1 < heap.size;
+        put(heap, may_sink ? sift_down(heap, hole, last) : risen, last);
     }
     --state_.joined;
 
     if (heap.size == 1) {
-        set_of_.edit(members_[heap.offset]) = SetId::alone;
+        const VertexId left = members_[heap.offset];
+        set_of_.edit(left) = alone(left);
         free_set(set);
     } else if (heap.size < heap.capacity / 4) {
         resize(heap, 2 * heap.size);
@@ -110,14 +112,14 @@ void DsTree::isolate(VertexId vertex) {
 
 // LinkDS in the paper.
 void DsTree::unite(VertexId u, VertexId v) {
-    if (size(u) > size(v))
+    if (!is_alone(set_of_[u]) && size(u) > size(v))
         std::swap(u, v);
-    if (set_of_[v] == SetId::alone)
+    if (is_alone(set_of_[v]))
         join(new_set(2), v);
 
     const SetId larger = set_of_[v];
     const SetId smaller = set_of_[u];
-    if (smaller == SetId::alone) {
+    if (is_alone(smaller)) {
         join(larger, u);
     } else {
         const Block heap = heaps_[smaller];
@@ -146,7 +148,7 @@ void DsTree::split_off(std::span<const VertexId> vertices) {
 }
 
 void DsTree::check(VertexId vertex) const {
-    if (set_of_[vertex] == SetId::alone)
+    if (set_of_[vertex] == alone(vertex))
         return;
     const std::uint32_t position = positions_[vertex];
     if (size(vertex) < 2 || position >= size(vertex) || member(vertex, position) != vertex)

@@ -3,7 +3,8 @@
 // The paper's readers compress paths. Ours may not write, so every tree is kept
 // at depth one: a vertex names its set directly, and a union moves the smaller
 // set's members. These are kept in a heap by key, which lists them and has the
-// smallest on top. A vertex that is alone takes no set.
+// smallest on top. A vertex that is alone takes no set, but a name that no
+// other has, so that a query is one comparison.
 #pragma once
 
 #include <cstdint>
@@ -16,7 +17,7 @@
 namespace dnd::graph {
 
 class DsTree {
-    enum class SetId : std::uint32_t { alone = 0 };
+    enum class SetId : std::uint32_t { none = 0 };
 
 public:
     static constexpr unsigned arrays = 4;
@@ -33,25 +34,21 @@ public:
     void add_vertex(VertexId vertex) {
         set_of_.reach(vertex);
         positions_.reach(vertex);
+        set_of_.edit(vertex) = alone(vertex);
     }
 
-    // Without branches, which random pairs would mispredict.
-    bool same(VertexId u, VertexId v) const {
-        const SetId a = set_of_[u];
-        const SetId b = set_of_[v];
-        return static_cast<bool>(static_cast<int>(u == v) |
-                                 (static_cast<int>(a == b) & static_cast<int>(a != SetId::alone)));
-    }
+    void prefetch(VertexId vertex) const { set_of_.prefetch(vertex); }
+    bool same(VertexId u, VertexId v) const { return set_of_[u] == set_of_[v]; }
 
     std::uint32_t size(VertexId vertex) const {
         const SetId set = set_of_[vertex];
-        return set == SetId::alone ? 1 : heaps_[set].size;
+        return is_alone(set) ? 1 : heaps_[set].size;
     }
 
     // Member i of the vertex's set, for i below its size.
     VertexId member(VertexId vertex, std::uint32_t i) const {
         const SetId set = set_of_[vertex];
-        return set == SetId::alone ? vertex : members_[heaps_[set].offset + i];
+        return is_alone(set) ? vertex : members_[heaps_[set].offset + i];
     }
 
     VertexId smallest(VertexId vertex) const { return member(vertex, 0); }
@@ -69,7 +66,12 @@ public:
     void check(VertexId vertex) const;
 
 private:
-    static constexpr std::uint32_t arity = 4;
+    static constexpr std::uint32_t arity = 8;
+    static constexpr std::uint32_t alone_bit = 1U << 31;
+    static_assert(max_vertices < alone_bit);
+
+    static SetId alone(VertexId vertex) { return SetId{index_of(vertex) | alone_bit}; }
+    static bool is_alone(SetId set) { return static_cast<std::uint32_t>(set) >= alone_bit; }
 
     SetId new_set(std::uint32_t capacity);
     void free_set(SetId set);
@@ -77,9 +79,9 @@ private:
     void isolate(VertexId vertex);
 
     void resize(store::Block& heap, std::uint32_t capacity);
-    void put(const store::Block& heap, std::uint32_t position, VertexId vertex);
-    std::uint32_t sift_up(const store::Block& heap, std::uint32_t hole, VertexId vertex);
-    std::uint32_t sift_down(const store::Block& heap, std::uint32_t hole, VertexId vertex);
+    void put(store::Block heap, std::uint32_t position, VertexId vertex);
+    std::uint32_t sift_up(store::Block heap, std::uint32_t hole, VertexId vertex);
+    std::uint32_t sift_down(store::Block heap, std::uint32_t hole, VertexId vertex);
 
     State& state_;
     const KeyDictionary& keys_;

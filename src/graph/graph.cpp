@@ -45,12 +45,9 @@ void Graph::read_note(store::Vector<std::uint64_t>& note) const {
         note[i] = note_[i];
 }
 
-VertexId Graph::intern(const Key& key) {
-    VertexId vertex = keys_.find(key);
-    if (vertex == VertexId::none) {
-        vertex = keys_.add(key);
-        tree_.add_vertex(vertex);
-    }
+VertexId Graph::add_vertex(const Key& key) {
+    const VertexId vertex = keys_.add(key);
+    tree_.add_vertex(vertex);
     return vertex;
 }
 

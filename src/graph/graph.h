@@ -62,7 +62,11 @@ private:
         DndTree::State tree;
     };
 
-    VertexId intern(const Key& key);
+    VertexId intern(const Key& key) {
+        const VertexId vertex = keys_.find(key);
+        return vertex != VertexId::none ? vertex : add_vertex(key);
+    }
+    VertexId add_vertex(const Key& key);
 
     store::Fork fork_;
     State state_{};  // a working copy, stored on publication

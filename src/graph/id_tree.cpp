@@ -13,12 +13,6 @@ bool is_heavy(std::int32_t size, std::uint32_t tree_size) {
 
 }  // namespace
 
-void IdTree::find_path(VertexId u, VertexId v, Path& path) const {
-    path.top = walk_path(u, v, [&](VertexId lower, bool from_u) {
-        (from_u ? path.from_u : path.from_v).push_back(lower);
-    });
-}
-
 // ReRoot in the paper, without its recursion.
 void IdTree::reroot(VertexId vertex) {
     if (parent(vertex) == VertexId::none)
@@ -57,10 +51,8 @@ void IdTree::grow_ancestors(VertexId vertex, std::int32_t amount) {
     reroot(vertex);
 }
 
-void IdTree::settle() {
+void IdTree::settle_tail() {
     VertexId vertex = std::exchange(state_.tail_end, VertexId::none);
-    if (vertex == VertexId::none)
-        return;
     const std::int32_t length = -nodes_[vertex].size;
     const VertexId end = vertex;
     for (std::int32_t size = 1; size <= length; ++size) {
@@ -156,16 +148,15 @@ void IdTree::mark(VertexId vertex) {
 
 // Walks up until it meets a mark, or a subtree too large to lie in the one being
 // searched. Marks left on the way out do no harm, as the search ends there.
-bool IdTree::is_inside(VertexId vertex, std::int32_t subtree_size) {
-    while (index_of(vertex) >= marks_.size() || !marks_.test(index_of(vertex))) {
+bool IdTree::is_inside(VertexId vertex, VertexId lower, std::int32_t subtree_size) {
+    for (Node node = nodes_[vertex]; node.size < subtree_size; node = nodes_[vertex]) {
         store::step();
-        const Node node = nodes_[vertex];
-        if (node.size >= subtree_size)
-            return false;
+        if (index_of(vertex) < marks_.size() && marks_.test(index_of(vertex)))
+            return true;
         mark(vertex);
         vertex = node.parent;
     }
-    return true;
+    return vertex == lower;
 }
 
 std::optional<IdTree::Replacement> IdTree::find_replacement(VertexId lower, bool skip_bridges,
@@ -173,7 +164,6 @@ std::optional<IdTree::Replacement> IdTree::find_replacement(VertexId lower, bool
     for (const VertexId vertex : marked_)
         marks_.reset(index_of(vertex));
     marked_.clear();
-    mark(lower);
 
     const std::int32_t subtree_size = nodes_[lower].size;
     visited.push_back(lower);
@@ -187,7 +177,7 @@ std::optional<IdTree::Replacement> IdTree::find_replacement(VertexId lower, bool
             const Node node = nodes_[y];
             if (node.parent != x) {
                 outside = y;
-                return !is_inside(y, subtree_size);
+                return !is_inside(y, lower, subtree_size);
             }
             if (!skip_bridges || node.label != 0)
                 visited.push_back(y);

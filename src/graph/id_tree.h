@@ -34,11 +34,15 @@ public:
         Label label;
     };
 
-    // The tree edges between two vertices, from each end up to where they meet.
-    struct Path {
-        VertexList from_u;
-        VertexList from_v;
-        VertexId top = VertexId::none;
+    // The numbers of tree edges from two vertices up to where they meet.
+    struct Legs {
+        std::uint32_t from_u = 0;
+        std::uint32_t from_v = 0;
+
+        void count(bool is_from_u) {
+            from_u += is_from_u ? 1 : 0;
+            from_v += is_from_u ? 0 : 1;
+        }
     };
 
     // A non-tree edge with one end in a subtree.
@@ -56,6 +60,7 @@ public:
     }
 
     Node node(VertexId vertex) const { return nodes_[vertex]; }
+    void prefetch(VertexId vertex) const { nodes_.prefetch(vertex); }
     Node& edit(VertexId vertex) { return nodes_.edit(vertex); }
     VertexId parent(VertexId vertex) const { return nodes_[vertex].parent; }
 
@@ -86,7 +91,12 @@ public:
         return u;
     }
 
-    void find_path(VertexId u, VertexId v, Path& path) const;
+    // The same, but `visit` may change each edge's label.
+    template <typename Visit>
+    VertexId edit_path(VertexId u, VertexId v, Visit visit) {
+        return walk_path(
+            u, v, [&](VertexId lower, bool from_u) { visit(lower, nodes_.edit(lower), from_u); });
+    }
 
     // Hangs the tree of u below v, by an edge with label 0.
     void link(VertexId u, VertexId v);
@@ -112,12 +122,16 @@ public:
     void reroot(VertexId vertex);
 
     // Counts the tail in.
-    void settle();
+    void settle() {
+        if (state_.tail_end != VertexId::none)
+            settle_tail();
+    }
 
     void check(VertexId vertex) const;
 
 private:
-    bool is_inside(VertexId vertex, std::int32_t subtree_size);
+    void settle_tail();
+    bool is_inside(VertexId vertex, VertexId lower, std::int32_t subtree_size);
     void mark(VertexId vertex);
     void grow_ancestors(VertexId vertex, std::int32_t amount);
 

@@ -85,6 +85,15 @@ VertexId KeyDictionary::find_bytes(std::string_view bytes) const {
     return vertex;
 }
 
+void KeyDictionary::prefetch(std::span<const std::int64_t> integers) const {
+    if (state_.size == 0)
+        return;
+    for (const std::int64_t integer : integers)
+        buckets_.prefetch(bucket_of(hash_integer(integer)));
+    for (const std::int64_t integer : integers)
+        entries_.prefetch(buckets_[bucket_of(hash_integer(integer))]);
+}
+
 std::uint64_t KeyDictionary::store_bytes(std::string_view bytes) {
     if (bytes.empty())
         return 0;

@@ -6,6 +6,7 @@
 
 #include <bit>
 #include <cstdint>
+#include <span>
 #include <string>
 
 #include "graph/types.h"
@@ -43,6 +44,9 @@ public:
         return vertex;
     }
 
+    // Starts the cache misses of looking up many integers, so that they overlap.
+    void prefetch(std::span<const std::int64_t> integers) const;
+
     // The key must be absent.
     VertexId add(const Key& key);
     void remove(VertexId vertex);
@@ -68,8 +72,10 @@ private:
         std::uint32_t hash;
     };
 
+    // Consecutive keys, the commonest kind, get buckets side by side.
     std::uint32_t hash_integer(std::uint64_t word) const {
-        return static_cast<std::uint32_t>(scramble(word ^ options_.seed));
+        constexpr std::uint64_t run = 64;
+        return static_cast<std::uint32_t>(scramble(word / run ^ options_.seed) ^ word % run);
     }
     std::uint32_t bucket_of(std::uint32_t hash) const {
         const std::uint32_t mask = ~0U >> std::countl_zero(state_.last_bucket | 1);

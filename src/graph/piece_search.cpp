@@ -15,20 +15,15 @@ PieceSearch::PieceSearch(const Adjacency& adjacency, const IdTree& tree,
     }
 }
 
-// A turn is a few slots, not a vertex, or one hub would cost its whole degree.
+// A turn is a bucket, not a vertex, or one hub would cost its whole degree.
 // Returns true when the piece is finished.
 bool PieceSearch::take_turn(Search& search) {
-    constexpr std::uint32_t slots_per_turn = 6;
-    store::step();
-
     const Visit visit = visits_[search.current];
     const VertexId x = visit.vertex;
     const IdTree::Node at_x = tree_.node(x);
-    const std::uint32_t count = std::min(slots_per_turn, search.slots.end - search.slots.first);
-    for (std::uint32_t i = 0; i < count; ++i) {
-        const VertexId y = adjacency_.neighbour(search.slots.first++);
-        if (y == VertexId::none || y == x || y == visit.from)
-            continue;
+    adjacency_.any_in_next_bucket(search.slots, [&](VertexId y) {
+        if (y == x || y == visit.from)
+            return false;
         const IdTree::Node lower = y == at_x.parent ? at_x : tree_.node(y);
         if (y != at_x.parent && lower.parent != x) {
             non_tree_edges_.emplace_back(x, y);
@@ -36,7 +31,8 @@ bool PieceSearch::take_turn(Search& search) {
             search.last = visits_[search.last].next = static_cast<std::uint32_t>(visits_.size());
             visits_.push_back({y, x, no_visit});
         }
-    }
+        return false;
+    });
     if (search.slots.first < search.slots.end)
         return false;
     search.current = visits_[search.current].next;
