@@ -109,12 +109,14 @@ SQL_FUNCTION(after_alter_table) {
 }
 
 // A definition that went with its view or column leaves its capture trigger behind.
+// Whoever drops one by name, as pg_restore --clean does, will name the other too.
 SQL_FUNCTION(after_drop) {
-    event_of(fcinfo);
+    const bool is_by_name = event_of(fcinfo).tag == CMDTAG_DROP_TRIGGER;
     for (const std::string& trigger : pg::select_column(
              "SELECT address_names[3] FROM pg_catalog.pg_event_trigger_dropped_objects() "
              "WHERE object_type OPERATOR(pg_catalog.=) 'trigger'::pg_catalog.text")) {
-        sync::drop_unclaimed_captures(trigger);
+        if (!is_by_name)
+            sync::drop_unclaimed_captures(trigger);
         sync::expect_drops();
     }
     PG_RETURN_VOID();

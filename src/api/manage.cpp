@@ -108,9 +108,7 @@ SQL_FUNCTION(drop_index) {
         });
         PG_RETURN_VOID();
     }
-    for (const sync::CaptureTrigger& capture : sync::captures_named(definition->capture_name())) {
-        if (sync::definitions_for(capture).front().trigger != definition->trigger)
-            continue;
+    for (const sync::CaptureTrigger& capture : sync::captures_of(*definition)) {
         lock_as_owner(capture.table, AccessExclusiveLock);
         pg::call(CheckTableNotInUse, pg::OpenRelation(capture.table, NoLock).get(),
                  "dnd_drop_index");

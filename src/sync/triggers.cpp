@@ -4,10 +4,13 @@
 
 extern "C" {
 #include <catalog/dependency.h>
+#include <catalog/pg_depend.h>
 #include <catalog/pg_language.h>
 #include <catalog/pg_proc.h>
+#include <catalog/pg_rewrite.h>
 #include <catalog/pg_trigger.h>
 #include <commands/trigger.h>
+#include <rewrite/rewriteSupport.h>
 }
 
 #include <algorithm>
@@ -124,12 +127,36 @@ std::string unused_name(Oid relation) {
     }
 }
 
+// Needs no lock on the view, unlike reading its query.
+bool view_reads(Oid view, Oid table) {
+    const Oid rule = pg::call(get_rewrite_oid, view, ViewSelectRuleName, true);
+    pg::CatalogScan scan(DependRelationId, DependDependerIndexId,
+                         {pg::oid_is(Anum_pg_depend_classid, RewriteRelationId),
+                          pg::oid_is(Anum_pg_depend_objid, rule)});
+    while (HeapTuple tuple = scan.next()) {
+        const auto& dependency = pg::form_of<FormData_pg_depend>(tuple);
+        if (dependency.refclassid == RelationRelationId && dependency.refobjid == table)
+            return true;
+    }
+    return false;
+}
+
+bool serves(const CaptureTrigger& capture, const Definition& definition) {
+    const std::vector<Definition> claims = definitions_for(capture);
+    return !claims.empty() && claims.front().trigger == definition.trigger;
+}
+
 void drop_trigger(Oid trigger) {
     pg::call([&] {
         const ObjectAddress address{TriggerRelationId, trigger, 0};
         performDeletion(&address, DROP_RESTRICT, PERFORM_DELETION_INTERNAL);
         CommandCounterIncrement();
     });
+}
+
+void drop_definition(const Definition& definition) {
+    drop_trigger(definition.trigger);
+    drop_unclaimed_captures(definition.name);
 }
 
 }  // namespace
@@ -166,8 +193,12 @@ std::vector<Definition> definitions_for(const CaptureTrigger& capture) {
     const ScanKeyData name = named(capture.name + std::string(definition_suffix));
     std::vector<Definition> found =
         collect(as_definition, TriggerRelidNameIndexId, {on_relation(capture.table), name});
-    if (found.empty())
+    if (found.empty()) {
         found = collect(as_definition, InvalidOid, {name});
+        std::erase_if(found, [&](const Definition& definition) {
+            return !view_reads(definition.relation, capture.table);
+        });
+    }
     std::sort(found.begin(), found.end(),
               [](const Definition& a, const Definition& b) { return a.trigger < b.trigger; });
     return found;
@@ -195,6 +226,13 @@ std::vector<CaptureTrigger> captures_named(const std::string& name) {
     return found;
 }
 
+std::vector<CaptureTrigger> captures_of(const Definition& definition) {
+    std::vector<CaptureTrigger> found = captures_named(definition.capture_name());
+    std::erase_if(found,
+                  [&](const CaptureTrigger& capture) { return !serves(capture, definition); });
+    return found;
+}
+
 void enable_always(const CaptureTrigger& capture, bool with_partitions) {
     pg::execute(std::string("ALTER TABLE ") + (with_partitions ? "" : "ONLY ") +
                 pg::qualified_name(capture.table) + " ENABLE ALWAYS TRIGGER " +
@@ -204,15 +242,14 @@ void enable_always(const CaptureTrigger& capture, bool with_partitions) {
 void install_triggers(Definition definition, Oid table, Oid schema) {
     // A capture trigger that is missing, misshapen or another index's is not reused.
     std::optional<CaptureTrigger> capture = find_capture(table, definition.capture_name());
-    if (capture && (OidIsValid(capture->parent) ||
-                    definitions_for(*capture).front().trigger != definition.trigger))
+    if (capture && (OidIsValid(capture->parent) || !serves(*capture, definition)))
         capture.reset();
 
     const std::string function =
         " EXECUTE FUNCTION " + pg::identifier(pg::call(get_namespace_name, schema)) + ".";
     if (!capture) {
         if (OidIsValid(definition.trigger))
-            drop_triggers(definition);
+            drop_definition(definition);
         const std::string name = unused_name(definition.relation);
         definition.name = name + std::string(definition_suffix);
         pg::execute("CREATE TRIGGER " + pg::identifier(name) +
@@ -236,8 +273,9 @@ void install_triggers(Definition definition, Oid table, Oid schema) {
 }
 
 void drop_triggers(const Definition& definition) {
-    drop_trigger(definition.trigger);
-    drop_unclaimed_captures(definition.name);
+    for (const CaptureTrigger& capture : captures_of(definition))
+        drop_trigger(capture.oid);
+    drop_definition(definition);
 }
 
 void drop_unclaimed_captures(const std::string& definition_name) {

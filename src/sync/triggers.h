@@ -67,7 +67,8 @@ std::vector<Definition> definitions_for(const CaptureTrigger& capture);
 std::optional<CaptureTrigger> find_capture(Oid table, const std::string& name);
 std::optional<CaptureTrigger> find_capture(Oid trigger);
 std::vector<CaptureTrigger> captures_on(Oid table);
-std::vector<CaptureTrigger> captures_named(const std::string& name);  // without clones
+std::vector<CaptureTrigger> captures_named(const std::string& name);    // without clones
+std::vector<CaptureTrigger> captures_of(const Definition& definition);  // its claim is the oldest
 
 // Creates what is missing of both triggers, and always rewrites the definition.
 // `schema` holds the extension.
@@ -75,7 +76,7 @@ void install_triggers(Definition definition, Oid table, Oid schema);
 
 void enable_always(const CaptureTrigger& capture, bool with_partitions);
 
-// Drops the definition, and the capture trigger unless another claims it.
+// Drops the definition, and the capture trigger unless another has an older claim.
 void drop_triggers(const Definition& definition);
 void drop_unclaimed_captures(const std::string& definition_name);
 
