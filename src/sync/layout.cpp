@@ -12,6 +12,8 @@ extern "C" {
 #include <storage/sinval.h>
 }
 
+#include <filesystem>
+
 namespace dnd::sync {
 
 namespace {
@@ -47,6 +49,14 @@ void check_leaf(Oid relation, Relation leaf) {
             named() + " is unlogged.", "Run ALTER TABLE ... SET LOGGED on the primary.");
 }
 
+// Two copies of a template have the same catalog, and one after the other may have
+// the same OID. What differs is when their files were made.
+std::uint64_t database_birth() {
+    static const auto birth =
+        std::filesystem::last_write_time(std::string(DatabasePath) + "/PG_VERSION");
+    return birth.time_since_epoch().count();
+}
+
 }  // namespace
 
 void refuse_missing_index(Oid relation) {
@@ -72,6 +82,7 @@ Layout::Layout(Oid relation) : edges(locked_definition(relation)), locked_{edges
         locked_.insert(locked_.begin(), relation);
 
     Digest digest;
+    digest.add(database_birth());
     digest.add(edges.stamp);
     digest.add(edges.definition.version.xmin);
     digest.add((edges.definition.two_edge ? 1 : 0) + (edges.definition.parallel_edges ? 2 : 0));
