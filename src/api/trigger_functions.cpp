@@ -24,7 +24,7 @@ SQL_FUNCTION(capture) {
 }
 
 // This trigger exists to be read. It also reports a truncation after it has happened,
-// and those of logical replication, which the object access hook does not.
+// which the object access hook does not.
 SQL_FUNCTION(definition) {
     const TriggerData& trigger = after_trigger(fcinfo, "dnd_definition()", false);
     if (TRIGGER_FIRED_BY_TRUNCATE(trigger.tg_event))

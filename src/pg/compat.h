@@ -38,4 +38,14 @@ inline bool walk_expression(Node* node, bool (*walker)(Node*, void*), void* cont
 #endif
 }
 
+// TRUNCATE empties a table in place if it remembers giving it a new file in this
+// subtransaction. Forgetting that is always allowed.
+inline void forget_new_storage(Relation table) {
+#if PG_VERSION_NUM >= 160000
+    table->rd_newRelfilelocatorSubid = InvalidSubTransactionId;
+#else
+    table->rd_newRelfilenodeSubid = InvalidSubTransactionId;
+#endif
+}
+
 }  // namespace dnd::pg

@@ -1,9 +1,14 @@
 #include "sync/capture.h"
 
 #include "pg/catalog.h"
+#include "pg/compat.h"
 #include "pg/watch.h"
 #include "sync/edge_reader.h"
 #include "sync/own_changes.h"
+
+extern "C" {
+#include <replication/logicalworker.h>
+}
 
 #include <unordered_map>
 
@@ -70,6 +75,9 @@ Statement* begin_statement(const TriggerData& trigger, MemoryContext memory) {
             ERRCODE_FEATURE_NOT_SUPPORTED,
             "cannot change " + pg::quoted_name(RelationGetRelid(leaf)) + " this late in a commit",
             "Its dndtree index has logged the transaction's changes already.", {});
+    // Its TRUNCATE calls no hook, so it must show in the catalog.
+    if (IsLogicalWorker())
+        pg::forget_new_storage(leaf);
     OwnChanges::ToIndex& changes = own_changes().by_capture[route.capture];
     changes.leaves.insert(RelationGetRelid(leaf));
     statement->buffer = &changes.buffer;
