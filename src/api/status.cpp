@@ -15,14 +15,11 @@ std::optional<Datum> count(bool is_known, std::uint64_t value) {
     return is_known ? std::optional(Int64GetDatum(static_cast<int64>(value))) : std::nullopt;
 }
 
-// Looking is a good time to notice what was dropped, unless we may yet undo that.
-void sweep() {
-    sync::sweep_dropped_indexes(!TransactionIdIsValid(GetTopTransactionIdIfAny()));
-}
-
 class Indexes {
 public:
-    explicit Indexes(Oid /*type*/) : definitions_(sync::all_definitions()) { sweep(); }
+    explicit Indexes(Oid /*type*/) : definitions_(sync::all_definitions()) {
+        sync::sweep_committed_drops();
+    }
 
     bool next(Row& row) {
         while (next_ < definitions_.size()) {
@@ -96,7 +93,7 @@ SQL_FUNCTION(index_status) {
 }
 
 SQL_FUNCTION(memory_status) {
-    sweep();
+    sync::sweep_committed_drops();
     const store::PagePool::Usage usage = sync::memory_usage();
     Row row;
     row.add(count(true, usage.used_bytes));

@@ -2,6 +2,7 @@
 
 extern "C" {
 #include <storage/dsm.h>
+#include <utils/resowner.h>
 }
 
 #include <sys/mman.h>
@@ -14,8 +15,29 @@ dsm_handle handle_of(store::SegmentHandle segment) {
     return static_cast<dsm_handle>(segment);
 }
 
+// A call that fails leaves its segment's descriptor with the current resource owner.
+// Releasing that one as an abort would lets the transaction go on.
+class ScratchOwner {
+public:
+    ScratchOwner() { CurrentResourceOwner = own_; }
+    ~ScratchOwner() {
+        CurrentResourceOwner = outer_;
+        pg::give_back([this] {
+            ResourceOwnerRelease(own_, RESOURCE_RELEASE_BEFORE_LOCKS, false, false);
+            ResourceOwnerDelete(own_);
+        });
+    }
+    ScratchOwner(const ScratchOwner&) = delete;
+    ScratchOwner& operator=(const ScratchOwner&) = delete;
+
+private:
+    ResourceOwner outer_ = CurrentResourceOwner;
+    ResourceOwner own_ = pg::call(ResourceOwnerCreate, outer_, "dndtree segment");
+};
+
 template <typename Function>
 auto call_for_memory(Function function) {
+    const ScratchOwner owner;
     try {
         return pg::call(function);
     } catch (const pg::PendingError&) {

@@ -18,7 +18,7 @@ inline std::size_t max_memory_bytes() {
     return static_cast<std::size_t>(max_memory_kb) * 1024;
 }
 
-// The machine would not give us more. Only an abort cleans up after it.
+// The machine would not give us more.
 struct SharedMemoryExhausted : std::runtime_error {
     SharedMemoryExhausted(int code, const std::string& message)
         : std::runtime_error(message), code(code) {}

@@ -29,11 +29,13 @@ auto explained(Oid relation, Function function) {
     try {
         return function();
     } catch (const store::MemoryLimitReached&) {
+        sweep_committed_drops();  // for the next try
         throw pg::Error(ERRCODE_OUT_OF_MEMORY, index() + " does not fit in dndtree.max_memory",
                         "The limit is " + std::to_string(max_memory_kb) + " kB for all indexes.",
-                        "Raise it with ALTER SYSTEM SET dndtree.max_memory and "
-                        "pg_reload_conf(), or make room with dnd_drop_index().");
+                        "Make room with dnd_drop_index(), or raise the limit: LOAD 'dndtree'; "
+                        "ALTER SYSTEM SET dndtree.max_memory = ...; SELECT pg_reload_conf();");
     } catch (const SharedMemoryExhausted& error) {
+        sweep_committed_drops();
         throw pg::Error(error.code, "out of shared memory for " + index(),
                         std::string("The system has no more to give: ") + error.what() + ".",
                         "Enlarge /dev/shm (in Docker, with --shm-size), or make room with "
@@ -221,6 +223,8 @@ std::shared_ptr<SnapshotGraph> Index::loaded_graph_for(Snapshot snapshot) {
     try {
         return resolve(snapshot, false);
     } catch (const store::MemoryLimitReached&) {
+        return nullptr;
+    } catch (const SharedMemoryExhausted&) {
         return nullptr;
     }
 }

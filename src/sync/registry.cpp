@@ -109,6 +109,12 @@ Slot* use_slot(Oid database, Oid relation, bool add) {
     slot = std::find_if(slots.begin(), slots.end(), [](const Slot& candidate) {
         return !OidIsValid(candidate.relation) && candidate.users == 0;
     });
+    // Only an index's own database can tell that it is gone. A slot with nothing
+    // loaded loses no more than its count of builds.
+    if (slot == slots.end() && slots.size() == max_indexes)
+        slot = std::find_if(slots.begin(), slots.end(), [](const Slot& candidate) {
+            return candidate.users == 0 && candidate.chain.pages == 0;
+        });
     if (!add || (slot == slots.end() && slots.size() == max_indexes))
         return nullptr;
     Slot& fresh =
@@ -229,6 +235,10 @@ void sweep_dropped_indexes(bool in_this_database) {
             }
         }
     }
+}
+
+void sweep_committed_drops() {
+    sweep_dropped_indexes(!TransactionIdIsValid(GetTopTransactionIdIfAny()));
 }
 
 }  // namespace dnd::sync

@@ -63,4 +63,8 @@ store::PagePool::Usage memory_usage();
 // this database that the catalog no longer shows.
 void sweep_dropped_indexes(bool in_this_database);
 
+// The same, but not in this database while the transaction may have a drop to undo.
+// On a standby, nothing else notices a drop.
+void sweep_committed_drops();
+
 }  // namespace dnd::sync

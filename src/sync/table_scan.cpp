@@ -128,7 +128,7 @@ void each_edge(const Layout& layout, Snapshot snapshot, CommandId command,
 
 std::unique_ptr<graph::Graph> build_from_table(const Layout& layout, const SlotHandle& slot,
                                                Snapshot snapshot, CommandId command) {
-    sweep_dropped_indexes(false);
+    sweep_committed_drops();
     repeat_recent_failure(layout, slot);
 
     const TimestampTz start = GetCurrentTimestamp();
