@@ -6,13 +6,12 @@
 #include "sync/shared_version.h"
 
 extern "C" {
-#include <catalog/pg_database.h>
 #include <commands/vacuum.h>
 #include <common/pg_prng.h>
 #include <nodes/makefuncs.h>
 #include <postmaster/bgworker.h>
-#include <storage/ipc.h>
 #include <storage/latch.h>
+#include <storage/proc.h>
 #include <storage/procarray.h>
 #include <tcop/tcopprot.h>
 #include <utils/backend_status.h>
@@ -50,20 +49,16 @@ bool start_worker() {
     return pg::call(RegisterDynamicBackgroundWorker, &worker, nullptr);
 }
 
-// DROP DATABASE and CREATE DATABASE ... TEMPLATE lock the database and then wait for
-// its sessions to end.
-void leave_if_database_is_wanted() {
-    LOCKTAG tag;
-    SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, MyDatabaseId, 0);
-    if (LockAcquire(&tag, RowExclusiveLock, true, true) == LOCKACQUIRE_NOT_AVAIL)
-        proc_exit(0);
-    LockRelease(&tag, RowExclusiveLock, true);
+void add_status_flag(uint8 flag) {
+    LWLockAcquire(ProcArrayLock, LW_EXCLUSIVE);
+    MyProc->statusFlags |= flag;
+    ProcGlobal->statusFlags[MyProc->pgxactoff] = MyProc->statusFlags;
+    LWLockRelease(ProcArrayLock);
 }
 
 // A failure with one index must not keep the others' logs from being trimmed.
 template <typename Function>
 void in_transaction(Function function) {
-    leave_if_database_is_wanted();
     PG_TRY();
     {
         SetCurrentStatementStartTimestamp();
@@ -95,6 +90,8 @@ std::unique_ptr<Layout> layout_served_by(const CaptureTrigger& capture) {
 }
 
 void tend(Oid capture) {
+    // Readers that wait for this work must not cancel it. The flag ends with the transaction.
+    add_status_flag(PROC_VACUUM_FOR_WRAPAROUND);
     Snapshot snapshot = GetActiveSnapshot();
     const Horizon horizon(snapshot);
     const std::optional<CaptureTrigger> trigger = find_capture(capture);
@@ -149,18 +146,15 @@ void run_worker(Oid database) {
     pqsignal(SIGTERM, die);
     BackgroundWorkerUnblockSignals();
     BackgroundWorkerInitializeConnectionByOid(database, InvalidOid, 0);
+    // DROP DATABASE and CREATE DATABASE ... TEMPLATE end such a process instead of waiting
+    // for it, and a command that waits for its lock cancels it.
+    add_status_flag(PROC_IS_AUTOVACUUM);
     for (const auto& [name, value] :
          {std::pair("default_transaction_isolation", "read committed"),
           std::pair("default_transaction_read_only", "off"), std::pair("synchronous_commit", "off"),
           std::pair("lock_timeout", "1s")})
         SetConfigOption(name, value, PGC_SUSET, PGC_S_OVERRIDE);
     pgstat_report_activity(STATE_RUNNING, "trimming the dndtree change log");
-    store::host.poll = [] {
-        pg::call([] {
-            CHECK_FOR_INTERRUPTS();
-            leave_if_database_is_wanted();
-        });
-    };
 
     static std::vector<Oid> captures;
     static Oid log = InvalidOid;
