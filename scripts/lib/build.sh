@@ -60,14 +60,21 @@ copy_postgres() {
     PATH=$pg_bin:$PATH
 }
 
-# Builds with PGXS and installs into the private copy. Call install_postgres first.
+# Builds and installs into the private copy, with PGXS unless DNDTREE_BUILD is "cmake".
+# Call install_postgres first.
 build_extension() {
     copy_sources
     copy_postgres
     say "Building the extension for $("$PG_CONFIG" --version) in $work"
-    mkdir -p "$pg_work/build"
-    make -s -j"$(nproc)" -C "$pg_work/build" -f "$sources/Makefile" \
-        PG_CONFIG="$pg_bin/pg_config" install
+    if [[ ${DNDTREE_BUILD:-} == cmake ]]; then
+        install_packages cmake
+        cmake_build "${pg_work##*/}/cmake" install -DDNDTREE_MODULE=ON -DDNDTREE_TESTS=OFF \
+            -DCMAKE_UNITY_BUILD=OFF -DPG_CONFIG="$pg_bin/pg_config"
+    else
+        mkdir -p "$pg_work/build"
+        make -s -j"$(nproc)" -C "$pg_work/build" -f "$sources/Makefile" \
+            PG_CONFIG="$pg_bin/pg_config" install
+    fi
 }
 
 # cmake_build FOLDER 'TARGET...' [OPTION...] builds in $work/FOLDER. Call copy_sources first.
@@ -75,6 +82,6 @@ cmake_build() {
     local folder=$work/$1 targets
     read -ra targets <<<"$2"
     shift 2
-    quietly cmake -S "$sources" -B "$folder" "$@" &&
+    quietly cmake -S "$sources" -B "$folder" -DDNDTREE_MODULE=OFF -DCMAKE_UNITY_BUILD=ON "$@" &&
         quietly cmake --build "$folder" -j"$(nproc)" --target "${targets[@]}"
 }
