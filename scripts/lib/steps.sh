@@ -30,3 +30,19 @@ report_steps() {
     echo "$((${#step_results[@]} - failed)) passed, $failed failed"
     ((failed == 0))
 }
+
+# A script's checks are its functions check_NAME. Shows the usage if one is unknown.
+expect_checks() {
+    local name
+    for name; do
+        declare -F "check_$name" >/dev/null || { usage >&2 && exit 2; }
+    done
+}
+
+run_checks() {
+    local name
+    for name; do
+        step "$name" "check_$name"
+    done
+    report_steps
+}

@@ -78,8 +78,8 @@ private:
 
     void insert(Oid capture, Xid xid, std::int32_t chunk, std::uint64_t stamp,
                 std::string_view bytes);
-    bool read_range(Scan& scan, Xid first, Xid end, const Horizon& newer, bool reverse,
-                    const Layout& layout, graph::Batch& batch);
+    static bool read_range(Scan& scan, Xid first, Xid end, const Horizon& newer, bool reverse,
+                           const Layout& layout, graph::Batch& batch);
 
     pg::OpenRelation table_;
     pg::OpenRelation index_;
