@@ -18,8 +18,8 @@ open_root() {
         apt-get install --yes --no-install-recommends sudo git
         id tester || useradd --create-home tester
         echo "tester ALL = NOPASSWD: ALL" >/etc/sudoers.d/tester'
-    git -C "$top" bundle create --quiet - HEAD | as_tester sh -ec \
-        'cat >bundle; rm -rf dndtree; git -c advice.detachedHead=false clone --quiet bundle dndtree'
+    git -C "$top" bundle create --quiet - HEAD | quietly as_tester sh -ec \
+        'cat >bundle; rm -rf dndtree; git clone bundle dndtree'
     if [[ -n ${DNDTREE_DATA:-} ]]; then
         as_root install -D -m 644 -t "$root/srv/graphs" "$DNDTREE_DATA"/*.csv.gz
     fi
