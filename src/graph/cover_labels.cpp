@@ -23,13 +23,19 @@ Label CoverLabels::label_for(std::uint64_t number) const {
 CoverLabels::Cycle CoverLabels::cover(VertexId u, VertexId v) {
     Cycle cycle{label_for(++state_.labels_drawn), {}};
     bool made_a_zero = false;
-    tree_.edit_path(u, v, [&](VertexId lower, IdTree::Node& node, bool from_u) {
-        if (node.label == 0)
-            classes_.unite(lower, node.parent);
-        node.label ^= cycle.label;
-        made_a_zero |= node.label == 0;
-        cycle.legs.count(from_u);
-    });
+    VertexList seeds;
+    const VertexId top =
+        tree_.edit_path(u, v, [&](VertexId lower, IdTree::Node& node, bool from_u) {
+            if (node.label == 0)
+                seeds.push_back(lower);
+            node.label ^= cycle.label;
+            made_a_zero |= node.label == 0;
+            cycle.legs.count(from_u);
+        });
+    if (!seeds.empty()) {
+        seeds.push_back(top);
+        classes_.unite({seeds.data(), seeds.size()});
+    }
     if (made_a_zero)
         cycle.label = redraw(u, v, cycle.label);
     return cycle;

@@ -124,7 +124,7 @@ void DndTree::delete_edge(VertexId u, VertexId v) {
 
         VertexList side;
         std::optional<IdTree::Replacement> edge;
-        if (options_.two_edge && label == 0)
+        if (options_.two_edge ? label == 0 : adjacency_.degree(lower) == 0)
             forest_.list_subtree(lower, side);
         else
             edge = forest_.find_replacement(lower, options_.two_edge, side);

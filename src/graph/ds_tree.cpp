@@ -16,7 +16,8 @@ DsTree::DsTree(store::Fork& fork, unsigned first_array, State& state, const KeyD
       members_(fork.pages(first_array + 3), state.member_blocks,
                "member lists take more than 16 GB") {}
 
-DsTree::SetId DsTree::new_set(std::uint32_t capacity) {
+// With room to spare, or the next insertion might have to copy a giant set.
+DsTree::SetId DsTree::new_set(std::uint32_t size) {
     SetId set = state_.free_sets;
     if (set != SetId::none) {
         state_.free_sets = SetId{heaps_[set].offset};
@@ -24,7 +25,7 @@ DsTree::SetId DsTree::new_set(std::uint32_t capacity) {
         set = state_.last_set = SetId{static_cast<std::uint32_t>(state_.last_set) + 1};
         heaps_.reach(set);
     }
-    heaps_.edit(set) = members_.allocate(capacity);
+    heaps_.edit(set) = members_.allocate(size + size / 16);
     return set;
 }
 
@@ -100,7 +101,11 @@ void DsTree::isolate(VertexId vertex) {
         put(heap, may_sink ? sift_down(heap, hole, last) : risen, last);
     }
     --state_.joined;
+    trim(set, heap);
+}
 
+// Gives back what a set no longer needs.
+inline void DsTree::trim(SetId set, Block& heap) {
     if (heap.size == 1) {
         const VertexId left = members_[heap.offset];
         set_of_.edit(left) = alone(left);
@@ -111,40 +116,72 @@ void DsTree::isolate(VertexId vertex) {
 }
 
 // LinkDS in the paper.
-void DsTree::unite(VertexId u, VertexId v) {
-    if (!is_alone(set_of_[u]) && size(u) > size(v))
-        std::swap(u, v);
-    if (is_alone(set_of_[v]))
-        join(new_set(2), v);
-
-    const SetId larger = set_of_[v];
-    const SetId smaller = set_of_[u];
-    if (is_alone(smaller)) {
-        join(larger, u);
-    } else {
-        const Block heap = heaps_[smaller];
-        for (std::uint32_t i = 0; i < heap.size; ++i)
-            join(larger, members_[heap.offset + i]);
-        free_set(smaller);
+void DsTree::unite(std::span<const VertexId> vertices) {
+    VertexId in_largest = VertexId::none;
+    std::uint32_t largest_size = 0;
+    for (const VertexId vertex : vertices) {
+        store::step();
+        if (const std::uint32_t its_size = size(vertex); its_size > largest_size) {
+            largest_size = its_size;
+            in_largest = vertex;
+        }
     }
-    ++state_.joined;
+    if (largest_size == 1) {
+        gather(vertices);
+        return;
+    }
+    const SetId largest = set_of_[in_largest];
+    for (const VertexId vertex : vertices) {
+        const SetId set = set_of_[vertex];
+        if (is_alone(set)) {
+            join(largest, vertex);
+        } else if (set != largest) {
+            const Block heap = heaps_[set];
+            for (std::uint32_t i = 0; i < heap.size; ++i)
+                join(largest, members_[heap.offset + i]);
+            free_set(set);
+        }
+    }
+    state_.joined += static_cast<std::uint32_t>(vertices.size()) - 1;
 }
 
 void DsTree::gather(std::span<const VertexId> vertices) {
     const auto count = static_cast<std::uint32_t>(vertices.size());
     if (count < 2)
         return;
-    // Some room to spare, or the next insertion might have to copy a giant set.
-    const SetId set = new_set(count + count / 16);
+    const SetId set = new_set(count);
     for (const VertexId vertex : vertices)
         join(set, vertex);
     state_.joined += count - 1;
 }
 
 void DsTree::split_off(std::span<const VertexId> vertices) {
+    constexpr std::size_t large_share = 4;
+    if (vertices.size() > 1 && vertices.size() * large_share >= size(vertices.front())) {
+        sort_out(vertices);
+        return;
+    }
     for (const VertexId vertex : vertices)
         isolate(vertex);
     gather(vertices);
+}
+
+// When many members leave, one pass in heap order beats taking them out one by one.
+void DsTree::sort_out(std::span<const VertexId> leaving) {
+    const SetId set = set_of_[leaving.front()];
+    const SetId fresh = new_set(static_cast<std::uint32_t>(leaving.size()));
+    for (const VertexId vertex : leaving) {
+        store::step();
+        set_of_.edit(vertex) = fresh;
+    }
+    Block& heap = heaps_.edit(set);
+    const std::uint32_t members = std::exchange(heap.size, 0);
+    for (std::uint32_t i = 0; i < members; ++i) {
+        const VertexId vertex = members_[heap.offset + i];
+        join(set_of_[vertex], vertex);
+    }
+    --state_.joined;
+    trim(set, heap);
 }
 
 void DsTree::check(VertexId vertex) const {

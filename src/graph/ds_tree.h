@@ -2,11 +2,12 @@
 //
 // The paper's readers compress paths. Ours may not write, so every tree is kept
 // at depth one: a vertex names its set directly, and a union moves the smaller
-// set's members. These are kept in a heap by key, which lists them and has the
+// sets' members. These are kept in a heap by key, which lists them and has the
 // smallest on top. A vertex that is alone takes no set, but a name that no
 // other has, so that a query is one comparison.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <span>
 
@@ -55,7 +56,8 @@ public:
     std::uint32_t count() const { return keys_.size() - state_.joined; }
 
     // The vertices must be in different sets.
-    void unite(VertexId u, VertexId v);
+    void unite(std::span<const VertexId> vertices);
+    void unite(VertexId u, VertexId v) { unite(std::array{u, v}); }
 
     // Makes one set of vertices that are alone.
     void gather(std::span<const VertexId> vertices);
@@ -73,10 +75,12 @@ private:
     static SetId alone(VertexId vertex) { return SetId{index_of(vertex) | alone_bit}; }
     static bool is_alone(SetId set) { return static_cast<std::uint32_t>(set) >= alone_bit; }
 
-    SetId new_set(std::uint32_t capacity);
+    SetId new_set(std::uint32_t size);
     void free_set(SetId set);
     void join(SetId set, VertexId vertex);
     void isolate(VertexId vertex);
+    void sort_out(std::span<const VertexId> leaving);
+    void trim(SetId set, store::Block& heap);
 
     void resize(store::Block& heap, std::uint32_t capacity);
     void put(store::Block heap, std::uint32_t position, VertexId vertex);

@@ -94,8 +94,19 @@ public:
     // The same, but `visit` may change each edge's label.
     template <typename Visit>
     VertexId edit_path(VertexId u, VertexId v, Visit visit) {
-        return walk_path(
-            u, v, [&](VertexId lower, bool from_u) { visit(lower, nodes_.edit(lower), from_u); });
+        Node* at_u = &nodes_.edit(u);
+        Node* at_v = &nodes_.edit(v);
+        while (u != v) {
+            store::step();
+            if (at_u->size < at_v->size) {
+                visit(std::exchange(u, at_u->parent), *at_u, true);
+                at_u = &nodes_.edit(u);
+            } else {
+                visit(std::exchange(v, at_v->parent), *at_v, false);
+                at_v = &nodes_.edit(v);
+            }
+        }
+        return u;
     }
 
     // Hangs the tree of u below v, by an edge with label 0.
