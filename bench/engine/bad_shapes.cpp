@@ -13,7 +13,7 @@ namespace dnd::bench {
 
 namespace {
 
-constexpr std::size_t toggle_count = 5;
+constexpr std::size_t toggle_count = 2;
 
 void report(const EdgeList& graph, Phase phase, unsigned rounds) {
     std::vector<Row> pairs = random_pairs(graph.vertices(), 10'000);

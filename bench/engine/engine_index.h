@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <stdexcept>
+#include <utility>
 
 #include "engine/edge_list.h"
 #include "graph/builder.h"
@@ -43,8 +44,17 @@ public:
     void insert(Vertex u, Vertex v) { index_->tree().add_row(Id{u}, Id{v}); }
     void erase(Vertex u, Vertex v) { index_->tree().remove_row(Id{u}, Id{v}); }
 
-    void begin_batch() { index_->attach(); }
-    void end_batch() { publish(*index_); }
+    void begin_batch() {
+        index_->attach();
+        bytes_before_ = bytes();
+    }
+    void end_batch() {
+        copied_bytes_ += static_cast<double>(bytes()) - static_cast<double>(bytes_before_);
+        publish(*index_);
+    }
+
+    // Of the pages that batches have copied since the last call.
+    double take_copied_bytes() { return std::exchange(copied_bytes_, 0); }
 
     std::size_t bytes() const { return index_->fork().chain().bytes(); }
 
@@ -71,6 +81,8 @@ private:
     using Id = graph::VertexId;
 
     std::unique_ptr<graph::Graph> index_;
+    std::size_t bytes_before_ = 0;
+    double copied_bytes_ = 0;
 };
 
 }  // namespace dnd::bench

@@ -65,7 +65,9 @@ unsigned Experiments::rounds_for(const Workload& workload) const {
 }
 
 Results Experiments::run_updates(const EdgeList& graph, bool two_edge) const {
-    const Workload workload = delete_and_reinsert(graph, two_edge ? 10'000 : 100'000);
+    const std::size_t in_the_paper = two_edge ? 10'000 : 100'000;
+    const Workload workload =
+        delete_and_reinsert(graph, settings_.updates != 0 ? settings_.updates : in_the_paper);
     Results results = measure(workload, methods(two_edge, true), rounds_for(workload));
     print_head(std::string(two_edge ? "2-edge connectivity: " : "Connectivity: ") +
                    std::to_string(workload.phases[0].size()) +
@@ -121,14 +123,14 @@ void Experiments::run(const EdgeList& graph) {
     const double allowed = 96.0 * graph.vertices() + 32.0 * static_cast<double>(graph.rows.size());
     memory_.push_back({graph.name, at_most(ours2.bytes / allowed, 1)});
 
-    Cells costs{graph.name, figure(ours2.phases[deletion].publication / 1e3)};
-    const auto each = results.find(Method::engine2_publishing);
-    for (const std::size_t phase : {deletion, insertion}) {
-        costs.push_back(figure(ours2.phases[phase].mean / 1e3));
-        costs.push_back(
-            figure(each == results.end() ? NAN : each->second.phases[phase].mean / 1e3));
+    for (const Method method : {Method::engine2, Method::engine2_publishing}) {
+        if (!results.contains(method))
+            continue;
+        Cells costs{graph.name, method == Method::engine2 ? "a phase" : "an edge"};
+        for (const PhaseTimes& times : results.at(method).phases)
+            costs.insert(costs.end(), {figure(times.mean / 1e3), figure(times.copied_bytes / 1e3)});
+        publications_.push_back(costs);
     }
-    publications_.push_back(costs);
 }
 
 void Experiments::print_targets() const {
@@ -145,10 +147,9 @@ void Experiments::print_targets() const {
     print_table("The same in sliding windows: at most 2.", names, windows_, 2);
     print_table("Bytes of ours², over 96 a vertex and 32 a row: at most 1.", {"graph", "ratio"},
                 memory_);
-    print_table("What publishing costs ours², in µs.",
-                {"graph", "publishing the batch of deletions", "delete, in a batch",
-                 "delete and publish", "insert, in a batch", "insert and publish"},
-                publications_);
+    print_table("What versions cost ours², for each update.",
+                {"graph", "one version", "delete µs", "kB copied", "insert µs", "kB copied"},
+                publications_, 2);
 }
 
 }  // namespace dnd::bench

@@ -11,6 +11,7 @@ class Experiments {
 public:
     struct Settings {
         unsigned rounds = 3;
+        std::size_t updates = 0;    // rows to delete, or 0 for the paper's numbers
         bool targets_only = false;  // leaves out the methods that no target names
         bool all_windows = false;   // slides windows over graphs without times too
     };

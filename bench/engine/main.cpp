@@ -16,6 +16,7 @@ constexpr const char* usage = R"(usage:
       The paper's experiments on *.csv and *.csv.gz with the header source,target[,ts],
       or on generated graphs.
         --rounds N      repeat each measurement N times (3)
+        --updates N     delete and reinsert N rows (100000, and 10000 for 2-edge connectivity)
         --targets-only  run only the methods that the targets compare
         --all-windows   slide windows over graphs without times too
   engine_bench growth [ROWS]
@@ -61,6 +62,8 @@ bool run(const std::vector<std::string>& arguments) {
     for (auto word = arguments.begin(); word != arguments.end(); ++word) {
         if (*word == "--rounds" && word + 1 != arguments.end())
             settings.rounds = number_in(*++word, 1);
+        else if (*word == "--updates" && word + 1 != arguments.end())
+            settings.updates = number_in(*++word, 1);
         else if (*word == "--targets-only")
             settings.targets_only = true;
         else if (*word == "--all-windows")

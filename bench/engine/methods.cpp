@@ -49,6 +49,7 @@ public:
         const bool in_a_target = method == Method::dnd_tree || method == Method::engine ||
                                  method == Method::dnd2_tree || method == Method::engine2;
         rounds_ = in_a_target ? rounds : std::min(rounds, 2U);
+        // Another round would spend seconds on a build, for a figure that no target needs.
         takes_means_from_tails_ = !in_a_target && workload.initial.size() > large_graph;
     }
 
@@ -64,6 +65,7 @@ private:
     struct PhaseLaps {
         Laps means;
         Laps tails;
+        double copied_bytes = NAN;
     };
 
     template <typename Index>
@@ -149,6 +151,8 @@ void Trial::run_on(Index index, Round round) {
             time_phase(index, workload_->phases[i], long_lap, phases_[i].means);
         else
             time_phase(index, workload_->phases[i], 1, phases_[i].tails);
+        if constexpr (requires { index.take_copied_bytes(); })
+            phases_[i].copied_bytes = index.take_copied_bytes();
         for (const auto& [u, v] : workload_->checks)
             answers_.push_back(index.query(u, v));
     }
@@ -199,7 +203,7 @@ Result Trial::result() const {
         updates.pop_back();
         result.phases.push_back({means.total() / static_cast<double>(updates.size()),
                                  quantile(updates, 0.99), quantile(updates, 1),
-                                 means.times().back()});
+                                 laps.copied_bytes / static_cast<double>(updates.size())});
     }
     return result;
 }

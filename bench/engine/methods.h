@@ -29,7 +29,7 @@ struct PhaseTimes {
     double mean;
     double percentile_99;
     double worst;
-    double publication;
+    double copied_bytes;  // an update
 };
 
 struct Result {
