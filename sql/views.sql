@@ -55,6 +55,46 @@ SELECT reason_against(query) FROM unnest(ARRAY[
     'SELECT address, user_id FROM addresses',
     'SELECT 1, 2']) query;
 
+-- The commit that hands a new index over may have to plan the view's functions again.
+CREATE FUNCTION seven() RETURNS int LANGUAGE sql IMMUTABLE AS 'SELECT 7 FROM generate_series(1, 1)';
+CREATE VIEW at_seven AS SELECT user_id AS source, ip AS target FROM logins WHERE ip = seven();
+BEGIN;
+SELECT dnd_create_index('at_seven');
+GRANT SELECT ON at_seven TO PUBLIC;
+COMMIT;
+SELECT connected('at_seven', 1, 7), builds('at_seven');
+
+-- A replacement that is rolled back within one statement and snapshot.
+BEGIN ISOLATION LEVEL REPEATABLE READ;
+DO $$
+BEGIN
+    BEGIN
+        CREATE OR REPLACE VIEW at_seven AS
+            SELECT user_id AS source, ip AS target FROM logins WHERE ip = 8;
+        RAISE 'replaced: %', connected('at_seven', 1, 7);
+    EXCEPTION WHEN raise_exception THEN
+        RAISE NOTICE '%, restored: %', SQLERRM, connected('at_seven', 1, 7);
+    END;
+END
+$$;
+COMMIT;
+
+-- A view's function cannot use the index that it is helping to build.
+CREATE OR REPLACE FUNCTION seven() RETURNS int LANGUAGE plpgsql IMMUTABLE
+    AS $$ BEGIN RETURN public.component_count('public.at_seven'); END $$;
+SELECT sqlstate_of($$SELECT component_count('at_seven')$$);
+DROP FUNCTION seven CASCADE;
+
+-- A copy of a definition does not get the original's changes, and says so until it is mended.
+CREATE VIEW twin AS SELECT user_id, ip AS address FROM logins;
+SELECT replace(pg_get_triggerdef(oid), 'addresses', 'twin') AS copy
+FROM pg_trigger WHERE tgrelid = 'addresses'::regclass \gset
+:copy;
+SELECT sqlstate_of($$SELECT component_count('twin')$$);
+SELECT dnd_reindex('twin');
+INSERT INTO logins VALUES (5, 'tablet', 9);
+SELECT connected('twin', 5, 9), connected('addresses', 5, -9);
+
 -- An expression runs as the table's owner, whoever writes, builds or verifies.
 CREATE ROLE regress_view_owner;
 CREATE SCHEMA AUTHORIZATION regress_view_owner;

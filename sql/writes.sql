@@ -32,6 +32,27 @@ UPDATE nodes SET id = 30 WHERE id = 3;
 DELETE FROM nodes WHERE id IN (2, 8);
 TABLE state;
 
+-- The referenced table's triggers fire before the cascade is captured, and see it all the same.
+CREATE FUNCTION look() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE NOTICE '%: connected %, agrees %', TG_LEVEL, connected('e', 1, 6), oracle.agrees('e');
+    RETURN NULL;
+END
+$$;
+SELECT builds('e');
+BEGIN;
+CREATE TRIGGER look AFTER DELETE ON nodes FOR EACH ROW EXECUTE FUNCTION look();
+CREATE TRIGGER look_last AFTER DELETE ON nodes EXECUTE FUNCTION look();
+DELETE FROM nodes WHERE id = 30;
+TABLE state;
+ROLLBACK;
+
+-- A statement that is writing to a partition would miss a new trigger.
+CREATE TABLE parted (source int, target int) PARTITION BY RANGE (source);
+CREATE TABLE part PARTITION OF parted DEFAULT;
+WITH written AS (INSERT INTO part VALUES (1, 2)) SELECT dnd_create_index('parted');
+DROP TABLE parted;
+
 -- A BEFORE trigger may skip a row, or change a key that the statement does not name.
 CREATE FUNCTION meddle() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
@@ -92,6 +113,7 @@ $$;
 CREATE TRIGGER before BEFORE INSERT ON e FOR EACH ROW EXECUTE FUNCTION report();
 CREATE TRIGGER "0" AFTER INSERT ON e FOR EACH ROW EXECUTE FUNCTION report();
 INSERT INTO e VALUES (11, 11, 12), (12, 12, 13), (13, 13, 11);
+-- The one more build was for the referenced table's triggers.
 SELECT builds('e');
 BEGIN;
 TRUNCATE e;
@@ -104,4 +126,4 @@ TABLE state;
 
 DROP VIEW state;
 DROP TABLE e, nodes;
-DROP FUNCTION meddle, echo, overtake, report;
+DROP FUNCTION look, meddle, echo, overtake, report;

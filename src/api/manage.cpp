@@ -7,6 +7,7 @@
 #include "sync/transaction.h"
 
 extern "C" {
+#include <catalog/pg_inherits.h>
 #include <commands/tablecmds.h>
 #include <tcop/utility.h>
 }
@@ -38,11 +39,20 @@ AttrNumber key_column(Oid relation, const char* name) {
     return column;
 }
 
+// A statement that is under way has settled which triggers it fires.
+void refuse_if_in_use(Oid table, const char* verb) {
+    const List* tables = pg::call(find_all_inheritors, table, ShareRowExclusiveLock, nullptr);
+    for (int i = 0; i < list_length(tables); ++i)
+        pg::call(CheckTableNotInUse, pg::OpenRelation(list_nth_oid(tables, i), NoLock).get(),
+                 verb);
+}
+
 // The lock waits for the table's writers and keeps new ones out.
-Oid lock_table_of(Oid relation) {
+Oid lock_table_of(Oid relation, const char* verb) {
     lock_as_owner(relation, ShareRowExclusiveLock);
     const Oid table = sync::table_of(relation);
     lock_as_owner(table, ShareRowExclusiveLock);
+    refuse_if_in_use(table, verb);
     return table;
 }
 
@@ -57,7 +67,7 @@ void install_and_build(const sync::Definition& definition, Oid table, FunctionCa
 SQL_FUNCTION(create_index) {
     begin_command(fcinfo, "dnd_create_index()");
     const Oid relation = PG_GETARG_OID(0);
-    const Oid table = lock_table_of(relation);
+    const Oid table = lock_table_of(relation, "index");
     if (sync::find_definition(relation))
         throw pg::Error(ERRCODE_DUPLICATE_OBJECT,
                         "relation " + pg::quoted_name(relation) + " already has a dndtree index",
@@ -87,7 +97,7 @@ SQL_FUNCTION(reindex) {
     const std::optional<sync::Definition> definition = sync::find_definition(relation);
     if (!definition)
         sync::refuse_missing_index(relation);
-    install_and_build(*definition, lock_table_of(relation), fcinfo);
+    install_and_build(*definition, lock_table_of(relation, "reindex"), fcinfo);
     PG_RETURN_VOID();
 }
 
@@ -110,8 +120,7 @@ SQL_FUNCTION(drop_index) {
     }
     for (const sync::CaptureTrigger& capture : sync::captures_of(*definition)) {
         lock_as_owner(capture.table, AccessExclusiveLock);
-        pg::call(CheckTableNotInUse, pg::OpenRelation(capture.table, NoLock).get(),
-                 "dnd_drop_index");
+        refuse_if_in_use(capture.table, "drop the index of");
     }
     sync::drop_triggers(*definition);
     sync::expect_drops();

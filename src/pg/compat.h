@@ -48,4 +48,13 @@ inline void forget_new_storage(Relation table) {
 #endif
 }
 
+// Whether VACUUM may remove rows that a live snapshot sees.
+inline bool prunes_early() {
+#if PG_VERSION_NUM >= 170000
+    return false;
+#else
+    return old_snapshot_threshold >= 0;
+#endif
+}
+
 }  // namespace dnd::pg

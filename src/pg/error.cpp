@@ -37,7 +37,8 @@ void detail::hold_current_exception() noexcept {
         try {
             throw;
         } catch (const PendingError&) {
-            held.code = 0;
+            // A second failure, during unwinding, takes the first off PostgreSQL's stack.
+            held = {PendingError::exists ? 0 : ERRCODE_INTERNAL_ERROR, "clean-up failed", {}, {}};
         } catch (Error& error) {
             held = {error.code, std::move(error.message), std::move(error.detail),
                     std::move(error.hint)};

@@ -40,18 +40,29 @@ struct Route {
     std::unique_ptr<EdgeSource> edges;
 };
 
-// A route may be a moment out of date. Its changes then bear the old stamp, and
-// readers know not to use them.
-const Route& route_of(Oid trigger) {
-    static auto& routes = *new std::unordered_map<Oid, std::unique_ptr<Route>>();
+// Shared, because a view's functions may write to other tables while it is in use.
+std::shared_ptr<const Route> route_of(Oid trigger) {
+    static auto& routes = *new std::unordered_map<Oid, std::shared_ptr<const Route>>();
     const auto is_useless = [](const auto& entry) {
         return entry.second->watch.is_stale() || !entry.second->edges;
     };
     if (const auto known = routes.find(trigger); known != routes.end() && !is_useless(*known))
-        return *known->second;
-    auto route = std::make_unique<Route>(trigger);
+        return known->second;
+    auto route = std::make_shared<const Route>(trigger);
     std::erase_if(routes, is_useless);
-    return *(routes[trigger] = std::move(route));
+    return routes[trigger] = std::move(route);
+}
+
+// A row that makes no edge logs nothing, so a view must stay as it is until we commit.
+// False if the changes are unknown.
+bool hold_definition(Oid trigger, std::shared_ptr<const Route>& route) {
+    if (!route->edges || !route->edges->is_view())
+        return route->edges != nullptr;
+    const Oid view = route->edges->definition.relation;
+    if (!pg::call(ConditionalLockRelationOid, view, RowExclusiveLock))
+        return false;
+    route = route_of(trigger);  // the lock may have brought news
+    return route->edges && route->edges->definition.relation == view;
 }
 
 struct Statement {
@@ -60,17 +71,18 @@ struct Statement {
     graph::KeyKind kind;
     std::uint64_t stamp;
     Oid origin;
+    bool stamps_every_row;
 };
 static_assert(std::is_trivially_destructible_v<Statement>);
 
 Statement* begin_statement(const TriggerData& trigger, MemoryContext memory) {
     Relation leaf = trigger.tg_relation;
-    const Route& route = route_of(trigger.tg_trigger->tgoid);
+    std::shared_ptr<const Route> route = route_of(trigger.tg_trigger->tgoid);
     auto* statement = new (pg::call(MemoryContextAlloc, memory, sizeof(Statement))) Statement{};
-    if (!OidIsValid(route.capture))
+    if (!OidIsValid(route->capture))
         return statement;
 
-    if (own_changes().are_logged)
+    if (own_changes().are_final)
         throw pg::Error(
             ERRCODE_FEATURE_NOT_SUPPORTED,
             "cannot change " + pg::quoted_name(RelationGetRelid(leaf)) + " this late in a commit",
@@ -78,15 +90,18 @@ Statement* begin_statement(const TriggerData& trigger, MemoryContext memory) {
     // Its TRUNCATE calls no hook, so it must show in the catalog.
     if (IsLogicalWorker())
         pg::forget_new_storage(leaf);
-    OwnChanges::ToIndex& changes = own_changes().by_capture[route.capture];
+    OwnChanges::ToIndex& changes = own_changes().by_capture[route->capture];
     changes.leaves.insert(RelationGetRelid(leaf));
     statement->buffer = &changes.buffer;
-    if (route.edges && leaf->rd_tableam == GetHeapamTableAmRoutine()) {
-        statement->kind = route.edges->key_kind();
-        statement->stamp = route.edges->stamp;
-        statement->origin = route.origin;
+    if (leaf->rd_tableam == GetHeapamTableAmRoutine() &&
+        hold_definition(trigger.tg_trigger->tgoid, route)) {
+        statement->kind = route->edges->key_kind();
+        statement->stamp = route->edges->stamp;
+        statement->origin = route->origin;
+        // No lock keeps a function from being replaced, so readers must see the old stamp.
+        statement->stamps_every_row = route->edges->runs_user_code;
         const pg::UseContext use(memory);
-        pg::call([&] { statement->reader.emplace(*route.edges, leaf); });
+        pg::call([&] { statement->reader.emplace(*route->edges, leaf); });
     }
     return statement;
 }
@@ -98,7 +113,7 @@ void record(const Statement& statement, const TriggerData& trigger) {
 
     // A row from COPY FREEZE is visible to every command, even earlier ones.
     if (!statement.reader || (!is_delete && HeapTupleHeaderXminFrozen(row))) {
-        statement.buffer->add_unknown(GetCurrentCommandId(false));
+        statement.buffer->add_stamp(unknown_changes, GetCurrentCommandId(false));
         return;
     }
 
@@ -108,11 +123,14 @@ void record(const Statement& statement, const TriggerData& trigger) {
         removed = statement.reader->read(trigger.tg_trigslot);
     if (!is_delete)
         added = statement.reader->read(is_update ? trigger.tg_newslot : trigger.tg_trigslot);
-    if (removed == added)
-        return;
 
     // Earlier triggers may have run later commands, so ask the row which one wrote it.
     const CommandId command = is_delete ? HeapTupleHeaderGetCmax(row) : HeapTupleHeaderGetCmin(row);
+    if (removed == added) {
+        if (statement.stamps_every_row)
+            statement.buffer->add_stamp(statement.stamp, command);
+        return;
+    }
     if (added) {
         statement.reader->check_lengths(*added);
         statement.buffer->add({*added, false, statement.origin}, statement.kind, statement.stamp,

@@ -42,10 +42,6 @@ void ChangeBuffer::add(const graph::Change& change, graph::KeyKind kind, std::ui
     run.end = spool_.size();
 }
 
-void ChangeBuffer::add_unknown(CommandId command) {
-    run_for(unknown_changes, command);
-}
-
 // Subtransaction ids only rise, so the runs of this one and its children are the last.
 void ChangeBuffer::roll_back(SubTransactionId aborted) noexcept {
     std::size_t first = runs_.size();

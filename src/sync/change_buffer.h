@@ -46,7 +46,7 @@ public:
     // `command` wrote the row, and `stamp` names the definition that made the change.
     void add(const graph::Change& change, graph::KeyKind kind, std::uint64_t stamp,
              CommandId command);
-    void add_unknown(CommandId command);
+    void add_stamp(std::uint64_t stamp, CommandId command) { run_for(stamp, command); }
     void roll_back(SubTransactionId aborted) noexcept;
 
     // The first command from which on all changes are known under `stamp`.

@@ -218,7 +218,7 @@ bool ChangeLog::read(const Layout& layout, const Horizon& from, const Horizon& t
     Xid oldest_needed = last_xid;
     const auto read_difference = [&](const Horizon& older, const Horizon& newer, bool reverse) {
         const auto read_some = [&](Xid first, Xid end) {
-            if (!reverse)
+            if (!reverse || pg::prunes_early())
                 oldest_needed = std::min(oldest_needed, first);
             return read_range(scan, first, end, newer, reverse, layout, batch);
         };

@@ -16,13 +16,13 @@ dsm_handle handle_of(store::SegmentHandle segment) {
 }
 
 // A call that fails leaves its segment's descriptor with the current resource owner.
-// Releasing that one as an abort would lets the transaction go on.
+// Releasing an owner of our own, as an abort would, lets the transaction go on.
 class ScratchOwner {
 public:
     ScratchOwner() { CurrentResourceOwner = own_; }
     ~ScratchOwner() {
         CurrentResourceOwner = outer_;
-        pg::give_back([this] {
+        pg::quietly([this] {
             ResourceOwnerRelease(own_, RESOURCE_RELEASE_BEFORE_LOCKS, false, false);
             ResourceOwnerDelete(own_);
         });
@@ -41,7 +41,7 @@ auto call_for_memory(Function function) {
     try {
         return pg::call(function);
     } catch (const pg::PendingError&) {
-        if (ERRCODE_TO_CATEGORY(geterrcode()) != ERRCODE_INSUFFICIENT_RESOURCES)
+        if (geterrcode() == ERRCODE_QUERY_CANCELED)  // which cannot come under the pool's lock
             throw;
         const auto [code, message] = pg::PendingError::take();
         throw SharedMemoryExhausted(code == ERRCODE_DISK_FULL ? code : ERRCODE_OUT_OF_MEMORY,
@@ -71,22 +71,15 @@ void DsmMemory::destroy(store::SegmentHandle segment) noexcept {
 }
 
 std::byte* DsmMemory::map(store::SegmentHandle segment) {
-    dsm_segment* mapping = dsm_find_mapping(handle_of(segment));
-    try {
-        return call_for_memory([&] {
-            if (mapping == nullptr) {
-                mapping = dsm_attach(handle_of(segment));
-                if (mapping == nullptr)
-                    elog(ERROR, "dndtree's shared memory segment %u is gone", handle_of(segment));
-                dsm_pin_mapping(mapping);
-            }
-            return static_cast<std::byte*>(dsm_segment_address(mapping));
-        });
-    } catch (...) {
-        // A failed attach leaves a descriptor behind, which the next call would find.
-        unmap(segment);
-        throw;
-    }
+    if (dsm_segment* mapping = dsm_find_mapping(handle_of(segment)))
+        return static_cast<std::byte*>(dsm_segment_address(mapping));
+    return call_for_memory([&] {
+        dsm_segment* mapping = dsm_attach(handle_of(segment));
+        if (mapping == nullptr)
+            elog(ERROR, "segment %u is gone", handle_of(segment));
+        dsm_pin_mapping(mapping);
+        return static_cast<std::byte*>(dsm_segment_address(mapping));
+    });
 }
 
 void DsmMemory::unmap(store::SegmentHandle segment) noexcept {

@@ -2,6 +2,7 @@
 
 #include "pg/advisory_lock.h"
 #include "pg/catalog.h"
+#include "sync/cascades.h"
 #include "sync/dsm_memory.h"
 #include "sync/own_changes.h"
 #include "sync/serializable.h"
@@ -49,6 +50,24 @@ auto explained(Oid relation, Function function) {
 
 }  // namespace
 
+// A view's functions run in the middle of our work, and must not start more of it.
+class Index::Busy {
+public:
+    explicit Busy(Index& index) : index_(index) {
+        if (std::exchange(index.is_busy_, true))
+            throw pg::Error(ERRCODE_FEATURE_NOT_SUPPORTED,
+                            "cannot use the dndtree index on " + pg::quoted_name(index.relation_) +
+                                " from its own expressions",
+                            {}, "Take the call out of the view's functions.");
+    }
+    ~Busy() { index_.is_busy_ = false; }
+    Busy(const Busy&) = delete;
+    Busy& operator=(const Busy&) = delete;
+
+private:
+    Index& index_;
+};
+
 struct Index::Wanted {
     Snapshot snapshot;
     Horizon horizon;
@@ -78,7 +97,7 @@ const std::vector<Index*>& Index::in_use() {
 }
 
 void Index::refresh_layout() {
-    layout_checked_for_ = {};
+    doubt_layout();
     if (layout_ && layout_->revalidate())
         return;
     layout_.reset();
@@ -88,6 +107,7 @@ void Index::refresh_layout() {
 
 // A partition may be attached while a statement runs, which must not change its graph.
 std::shared_ptr<const Layout> Index::layout(Snapshot snapshot) {
+    const Busy busy(*this);
     const std::pair statement(GetCurrentStatementStartTimestamp(), SnapshotKey(snapshot));
     if (statement != layout_checked_for_) {
         refresh_layout();
@@ -182,12 +202,14 @@ bool Index::start_over(SnapshotGraph& held, const Wanted& wanted, bool may_build
 }
 
 Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
+    const Busy busy(*this);
     if (!slot_)
         slot_ = may_build ? SlotHandle::find_or_add(relation_) : SlotHandle::find(relation_);
     if (!slot_)
         return nullptr;
 
-    const CommandId base = own_changes().base_for(*layout_);
+    const CommandId base =
+        has_uncaptured_cascade(*layout_) ? snapshot->curcid : own_changes().base_for(*layout_);
     Wanted wanted{snapshot,
                   Horizon(snapshot),
                   snapshot->curcid,
@@ -232,11 +254,12 @@ std::shared_ptr<SnapshotGraph> Index::loaded_graph_for(Snapshot snapshot) {
 void Index::build_heir() {
     // An older snapshot may miss writers that finished while we waited for the lock.
     const pg::PushedSnapshot latest(GetLatestSnapshot);
-    refresh_layout();
+    doubt_layout();
+    layout(latest.get());
     explained(relation_, [&] { return resolve(latest.get(), true); })->is_heir = true;
 }
 
-const Layout* Index::complete_heir() {
+std::shared_ptr<const Layout> Index::complete_heir() {
     const auto found = std::find_if(graphs_.rbegin(), graphs_.rend(),
                                     [](const Held& held) { return held->is_heir; });
     if (found == graphs_.rend())
@@ -245,6 +268,8 @@ const Layout* Index::complete_heir() {
     for (const Held& held : graphs_)
         held->is_heir = false;
     try {
+        const pg::PushedSnapshot snapshot(GetTransactionSnapshot);  // for a view's functions
+        const Busy busy(*this);
         if (!pg::CachedRow(RELOID, relation_))
             return nullptr;
         refresh_layout();
@@ -265,7 +290,7 @@ const Layout* Index::complete_heir() {
     // Readers that see the commit a moment before the heir then wait for it.
     pg::try_lock(pg::LockPurpose::build, layout_->capture);
     heir->is_heir = true;
-    return layout_.get();
+    return layout_;
 }
 
 void Index::release(bool committed) noexcept {
@@ -283,7 +308,7 @@ void Index::release(bool committed) noexcept {
     graphs_.clear();
     slot_.reset();
     is_in_use_ = false;
-    layout_checked_for_ = {};
+    doubt_layout();
     predicate_locked_ = 0;
     if (layout_ && layout_->own_since != FirstCommandId)
         layout_.reset();

@@ -37,6 +37,9 @@ public:
     // Locks the relation. Throws if it has no index that can be trusted.
     std::shared_ptr<const Layout> layout(Snapshot snapshot);
 
+    // A rollback undoes DDL and releases locks, all within one statement and snapshot.
+    void doubt_layout() noexcept { layout_checked_for_ = {}; }
+
     // The graph that the snapshot sees, for a layout from the call above.
     std::shared_ptr<SnapshotGraph> graph_for(Snapshot snapshot);
 
@@ -49,9 +52,10 @@ public:
     void build_heir();
 
     // Completes the heir before a commit. Null if there is none that is still right.
-    const Layout* complete_heir();
+    std::shared_ptr<const Layout> complete_heir();
 
 private:
+    class Busy;
     struct Wanted;
     using Held = std::shared_ptr<SnapshotGraph>;
 
@@ -75,6 +79,7 @@ private:
 
     // For the length of a transaction.
     bool is_in_use_ = false;
+    bool is_busy_ = false;
     std::optional<SlotHandle> slot_;
     std::vector<Held> graphs_;  // the most recently used last
     std::pair<TimestampTz, SnapshotKey> layout_checked_for_;

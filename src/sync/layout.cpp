@@ -1,6 +1,7 @@
 #include "sync/layout.h"
 
 #include "pg/catalog.h"
+#include "sync/cascades.h"
 #include "sync/change_log.h"
 
 extern "C" {
@@ -70,7 +71,10 @@ Layout::Layout(Oid relation) : edges(locked_definition(relation)), locked_{edges
     for (std::size_t next = 0; next < locked_.size(); ++next)  // NOLINT: it grows on the way
         add_table(locked_[next], name);
     std::sort(leaves.begin(), leaves.end());
-    if (OidIsValid(triggers_.front().parent))
+    std::sort(cascading.begin(), cascading.end());
+    cascading.erase(std::unique(cascading.begin(), cascading.end()), cascading.end());
+    std::erase_if(cascading, [&](Oid parent) { return has_origin(parent); });
+    if (!serves(triggers_.front(), edges.definition))
         refuse_triggers(relation, "Trigger \"" + name + "\" belongs to another index.");
     capture = triggers_.front().oid;
 
@@ -120,6 +124,7 @@ void Layout::add_table(Oid table, const std::string& capture_name) {
         refuse_triggers(relation, "Trigger \"" + capture_name + "\" on " + pg::quoted_name(table) +
                                       " is disabled, or not enabled ALWAYS.");
     triggers_.push_back(*trigger);
+    add_cascading_parents(table, cascading);
 
     if (is_leaf) {
         leaves.push_back(table);
@@ -161,16 +166,20 @@ bool Layout::log_reaches(Snapshot snapshot) const {
     if (pg::call([&] { return std::any_of(authors_.begin(), authors_.end(), is_unseen); }))
         return false;
 
-    // DISABLE TRIGGER does not wait for readers, and its commit shows in snapshots a
-    // moment before its invalidation arrives. So ask the snapshot itself.
-    return std::all_of(triggers_.begin(), triggers_.end(), [&](const CaptureTrigger& trigger) {
-        if (trigger.version.is_own)
+    // DISABLE TRIGGER and dnd_reindex() do not wait for readers, and their commit shows in
+    // snapshots a moment before its invalidation arrives. So ask the snapshot itself.
+    const auto still_stands = [&](Oid trigger, const RowVersion& version) {
+        if (version.is_own)
             return true;
         pg::CatalogScan scan(TriggerRelationId, TriggerOidIndexId,
-                             {pg::oid_is(Anum_pg_trigger_oid, trigger.oid)}, snapshot);
+                             {pg::oid_is(Anum_pg_trigger_oid, trigger)}, snapshot);
         HeapTuple row = scan.next();
-        return row != nullptr && HeapTupleHeaderGetRawXmin(row->t_data) == trigger.version.xmin;
-    });
+        return row != nullptr && HeapTupleHeaderGetRawXmin(row->t_data) == version.xmin;
+    };
+    return still_stands(edges.definition.trigger, edges.definition.version) &&
+           std::all_of(triggers_.begin(), triggers_.end(), [&](const CaptureTrigger& trigger) {
+               return still_stands(trigger.oid, trigger.version);
+           });
 }
 
 }  // namespace dnd::sync

@@ -38,7 +38,8 @@ public:
     EdgeSource edges;
     Oid capture = InvalidOid;  // the trigger on the table, which names the index in the log
     Oid log = InvalidOid;
-    std::vector<Oid> leaves;  // the tables that hold rows, ascending
+    std::vector<Oid> leaves;     // the tables that hold rows, ascending
+    std::vector<Oid> cascading;  // the other tables whose foreign-key actions change them
     std::uint64_t fingerprint = 0;
 
     // The first command that sees all of this transaction's own part in the layout.

@@ -43,7 +43,7 @@ void OwnChanges::roll_back(SubTransactionId aborted) noexcept {
 void OwnChanges::clear() noexcept {
     by_capture.clear();
     truncations_.clear();
-    are_logged = false;
+    are_final = false;
     ++epoch;
 }
 

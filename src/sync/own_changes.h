@@ -33,7 +33,7 @@ struct OwnChanges {
     void clear() noexcept;
 
     std::map<Oid, ToIndex> by_capture;
-    bool are_logged = false;
+    bool are_final = false;
 
 private:
     struct Truncation {

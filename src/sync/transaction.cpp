@@ -55,16 +55,16 @@ void log_changes(ChangeLog& log, Oid capture, const OwnChanges::ToIndex& changes
 }
 
 void before_end(bool preparing) {
-    std::vector<const Layout*> inherited;
-    if (!preparing) {
-        for (Index* index : Index::in_use()) {
-            if (const Layout* layout = index->complete_heir())
-                inherited.push_back(layout);
-        }
+    OwnChanges& own = own_changes();
+    own.are_final = true;
+
+    // By position, since a view's functions may put more indexes to use.
+    std::vector<std::shared_ptr<const Layout>> inherited;
+    for (std::size_t i = 0; !preparing && i < Index::in_use().size(); ++i) {
+        if (auto layout = Index::in_use()[i]->complete_heir())
+            inherited.push_back(std::move(layout));
     }
 
-    OwnChanges& own = own_changes();
-    own.are_logged = true;
     const Oid log_table = own.by_capture.empty() ? InvalidOid : ChangeLog::find();
     for (const auto& [capture, changes] : own.by_capture) {
         // Without a log, either the extension is gone or the changes must not commit.
@@ -73,8 +73,9 @@ void before_end(bool preparing) {
         ChangeLog log(OidIsValid(log_table) ? log_table : ChangeLog::require(), RowExclusiveLock);
         const auto heir =
             std::find_if(inherited.begin(), inherited.end(),
-                         [id = capture](const Layout* layout) { return layout->capture == id; });
-        log_changes(log, capture, changes, heir == inherited.end() ? nullptr : *heir, preparing);
+                         [id = capture](const auto& layout) { return layout->capture == id; });
+        log_changes(log, capture, changes, heir == inherited.end() ? nullptr : heir->get(),
+                    preparing);
     }
 
     if (may_have_dropped && !preparing)
@@ -107,8 +108,11 @@ void on_transaction_event(XactEvent event, void* /*argument*/) {
 
 void on_subtransaction_event(SubXactEvent event, SubTransactionId subtransaction,
                              SubTransactionId /*parent*/, void* /*argument*/) {
-    if (event == SUBXACT_EVENT_ABORT_SUB)
-        own_changes().roll_back(subtransaction);
+    if (event != SUBXACT_EVENT_ABORT_SUB)
+        return;
+    own_changes().roll_back(subtransaction);
+    for (Index* index : Index::in_use())
+        index->doubt_layout();
 }
 
 // Partitions inherit no statement triggers, so only this sees their truncation.

@@ -141,11 +141,6 @@ bool view_reads(Oid view, Oid table) {
     return false;
 }
 
-bool serves(const CaptureTrigger& capture, const Definition& definition) {
-    const std::vector<Definition> claims = definitions_for(capture);
-    return !claims.empty() && claims.front().trigger == definition.trigger;
-}
-
 void drop_trigger(Oid trigger) {
     pg::call([&] {
         const ObjectAddress address{TriggerRelationId, trigger, 0};
@@ -204,6 +199,13 @@ std::vector<Definition> definitions_for(const CaptureTrigger& capture) {
     return found;
 }
 
+bool serves(const CaptureTrigger& capture, const Definition& definition) {
+    if (OidIsValid(capture.parent))
+        return false;
+    const std::vector<Definition> claims = definitions_for(capture);
+    return !claims.empty() && claims.front().trigger == definition.trigger;
+}
+
 std::optional<CaptureTrigger> find_capture(Oid table, const std::string& name) {
     return first_of(
         collect(as_capture, TriggerRelidNameIndexId, {on_relation(table), named(name)}));
@@ -242,7 +244,7 @@ void enable_always(const CaptureTrigger& capture, bool with_partitions) {
 void install_triggers(Definition definition, Oid table, Oid schema) {
     // A capture trigger that is missing, misshapen or another index's is not reused.
     std::optional<CaptureTrigger> capture = find_capture(table, definition.capture_name());
-    if (capture && (OidIsValid(capture->parent) || !serves(*capture, definition)))
+    if (capture && !serves(*capture, definition))
         capture.reset();
 
     const std::string function =

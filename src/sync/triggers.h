@@ -63,6 +63,9 @@ std::vector<Definition> all_definitions();
 // Those that claim the capture trigger, oldest first.
 std::vector<Definition> definitions_for(const CaptureTrigger& capture);
 
+// A capture trigger serves the oldest claim alone.
+bool serves(const CaptureTrigger& capture, const Definition& definition);
+
 // These find only triggers that fire for every row that is written.
 std::optional<CaptureTrigger> find_capture(Oid table, const std::string& name);
 std::optional<CaptureTrigger> find_capture(Oid trigger);

@@ -1,0 +1,19 @@
+// A foreign key's action changes its rows at once, but their triggers wait until
+// all triggers of the referenced table have fired. Those see a table that capture
+// has not caught up with.
+#pragma once
+
+#include "pg/headers.h"
+
+#include <vector>
+
+namespace dnd::sync {
+
+class Layout;
+
+void add_cascading_parents(Oid table, std::vector<Oid>& parents);
+
+// Whether the caller may be such a trigger.
+bool has_uncaptured_cascade(const Layout& layout);
+
+}  // namespace dnd::sync
