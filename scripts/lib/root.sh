@@ -16,6 +16,7 @@ open_root() {
     quietly in_root sh -ec '
         apt-get update
         apt-get install --yes --no-install-recommends sudo git
+        touch /etc/dndtree-throwaway
         id tester || useradd --create-home tester
         echo "tester ALL = NOPASSWD: ALL" >/etc/sudoers.d/tester'
     git -C "$top" bundle create --quiet - HEAD | quietly as_tester sh -ec \
