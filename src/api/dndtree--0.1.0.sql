@@ -99,12 +99,15 @@ BEGIN
             IF key <> 'anyelement' THEN
                 arguments := replace(arguments, ', key_type anyelement', '');
             END IF;
-            EXECUTE format('CREATE FUNCTION %I(%s) RETURNS %s '
-                           'LANGUAGE c STABLE %s PARALLEL RESTRICTED %s AS %L, %L',
-                           f.name, arguments, regexp_replace(f.result, 'key|anyelement', key, 'g'),
-                           CASE WHEN key <> 'anyelement' THEN 'STRICT' END, f.estimates,
-                           'MODULE_PATHNAME', 'dndtree_' || f.name);
-            EXECUTE format('COMMENT ON FUNCTION %I(%s) IS %L', f.name, arguments, f.comment);
+            -- Unqualified, a variadic function loses to any overload in the target schema.
+            EXECUTE pg_catalog.format(
+                'CREATE FUNCTION %I(%s) RETURNS %s '
+                'LANGUAGE c STABLE %s PARALLEL RESTRICTED %s AS %L, %L',
+                f.name, arguments, regexp_replace(f.result, 'key|anyelement', key, 'g'),
+                CASE WHEN key <> 'anyelement' THEN 'STRICT' END, f.estimates,
+                'MODULE_PATHNAME', 'dndtree_' || f.name);
+            EXECUTE pg_catalog.format('COMMENT ON FUNCTION %I(%s) IS %L',
+                                      f.name, arguments, f.comment);
         END LOOP;
     END LOOP;
 END
@@ -112,8 +115,7 @@ $$;
 
 -- Internals
 --
--- Nobody has USAGE on this schema, so GRANT ... ON ALL TABLES and default
--- privileges cannot open the log.
+-- Nobody has USAGE on this schema, so GRANT ... ON ALL TABLES cannot open the log.
 
 CREATE SCHEMA dndtree_internal;
 COMMENT ON SCHEMA dndtree_internal IS 'private objects of the dndtree extension';
@@ -129,6 +131,23 @@ ALTER MATERIALIZED VIEW dndtree_internal.change_log ALTER changes SET STATISTICS
 COMMENT ON MATERIALIZED VIEW dndtree_internal.change_log IS 'recent changes to indexed relations';
 COMMENT ON INDEX dndtree_internal.change_log_index IS 'finds the changes between two snapshots';
 
+-- Take back what ALTER DEFAULT PRIVILEGES has given away.
+DO $$
+DECLARE
+    role text;
+BEGIN
+    FOR role IN
+        SELECT rolname FROM pg_roles
+        WHERE rolname <> current_user
+          AND oid IN (SELECT (aclexplode(defaclacl)).grantee FROM pg_default_acl)
+        UNION SELECT 'public'
+    LOOP
+        EXECUTE pg_catalog.format('REVOKE ALL ON SCHEMA dndtree_internal FROM %1$I;'
+                                  'REVOKE ALL ON dndtree_internal.change_log FROM %1$I', role);
+    END LOOP;
+END
+$$;
+
 -- Status
 
 CREATE FUNCTION dndtree_internal.index_status()
@@ -141,6 +160,12 @@ COMMENT ON FUNCTION dndtree_internal.index_status IS 'the rows of dnd_indexes';
 
 CREATE VIEW dnd_indexes AS SELECT * FROM dndtree_internal.index_status();
 COMMENT ON VIEW dnd_indexes IS 'this database''s dndtree indexes';
+
+-- "WHERE edges = 'name'" would need a cast to regclass, which an argument does not.
+CREATE FUNCTION dnd_index_status(edges regclass)
+    RETURNS SETOF dnd_indexes STABLE STRICT PARALLEL RESTRICTED ROWS 1
+    BEGIN ATOMIC SELECT * FROM dnd_indexes AS i WHERE i.edges::oid = $1::oid; END;
+COMMENT ON FUNCTION dnd_index_status IS 'a relation''s row of dnd_indexes, if it has an index';
 
 CREATE FUNCTION dndtree_internal.memory_status(OUT used_bytes bigint, OUT reserved_bytes bigint,
                                                OUT max_bytes bigint)
