@@ -3,14 +3,14 @@
 use strict;
 use warnings;
 
-use Cwd      qw(getcwd);
+use Cwd qw(getcwd);
 use DndProbe qw(is_clean_log);
-use DndTest  qw(install start_node);
+use DndTest qw(install start_node);
 use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $node   = start_node('original', allows_streaming => 1);
+my $node = start_node('original', allows_streaming => 1);
 my $folder = PostgreSQL::Test::Utils::tempdir;
 
 $node->safe_psql('postgres', 'CREATE DATABASE app');
@@ -34,7 +34,7 @@ my $definitions = <<~'SQL';
 	SELECT tgrelid::regclass::text, tgname, tgenabled FROM pg_trigger ORDER BY 1, 2;
 	SQL
 my $defined = $node->safe_psql('app', $definitions);
-my $agrees  = <<~'SQL';
+my $agrees = <<~'SQL';
 	SELECT oracle.agrees('"odd links"', 'from', 'to', parallel_edges => false)
 	       AND oracle.agrees('parts') AND oracle.agrees('sides', two_edge => false);
 	SQL
@@ -43,8 +43,8 @@ my $agrees  = <<~'SQL';
 sub is_copy
 {
 	my ($server, $database, $rows, $name) = @_;
-	is($server->safe_psql($database, $definitions), $defined,         "$name: definitions");
-	is($server->safe_psql($database, <<~"SQL"),     "$rows\nt\nt\n0", "$name: answers");
+	is($server->safe_psql($database, $definitions), $defined, "$name: definitions");
+	is($server->safe_psql($database, <<~"SQL"), "$rows\nt\nt\n0", "$name: answers");
 		SELECT count(*) FROM parts;
 		$agrees
 		SELECT sum(builds) AS before FROM dnd_indexes \\gset
@@ -132,10 +132,10 @@ chdir $folder or BAIL_OUT("cannot enter $folder: $!");
 my $programs = $node->config_data('--bindir');
 command_ok(
 	[
-		'pg_upgrade', '--no-sync',         '-b', $programs,
-		'-B',         $programs,           '-d', $node->data_dir,
-		'-D',         $upgraded->data_dir, '-s', $node->host,
-		'-p',         $node->port,         '-P', $upgraded->port
+		'pg_upgrade', '--no-sync', '-b', $programs,
+		'-B', $programs, '-d', $node->data_dir,
+		'-D', $upgraded->data_dir, '-s', $node->host,
+		'-p', $node->port, '-P', $upgraded->port
 	],
 	'pg_upgrade');
 chdir $home or BAIL_OUT("cannot leave $folder: $!");

@@ -4,15 +4,15 @@ use strict;
 use warnings;
 
 use DndProbe qw(await is_clean_log open_session outcome used_bytes);
-use DndTest  qw(builds seed start_node);
+use DndTest qw(builds seed start_node);
 use PostgreSQL::Test::Cluster;
 use Test::More;
 
-my $seed    = seed();
+my $seed = seed();
 my $primary = start_node(
 	'primary',
 	allows_streaming => 1,
-	conf             => "max_prepared_transactions = 2\nautovacuum = off");
+	conf => "max_prepared_transactions = 2\nautovacuum = off");
 $primary->safe_psql('postgres', <<~'SQL');
 	CREATE TABLE links (source int, target int);
 	SELECT dnd_create_index('links');
@@ -24,10 +24,10 @@ $standby->init_from_backup($primary, 'base', has_streaming => 1);
 $standby->append_conf('postgresql.conf', 'hot_standby_feedback = on');
 $standby->start;
 
-my ($writer, $slow)     = map { open_session($primary) } 1 .. 2;
+my ($writer, $slow) = map { open_session($primary) } 1 .. 2;
 my ($reader, $snapshot) = map { open_session($standby) } 1 .. 2;
 my $agrees = q{SELECT oracle.agrees('links')};
-my $size   = q{SELECT component_size('links', 1)};
+my $size = q{SELECT component_size('links', 1)};
 
 sub replicate
 {
@@ -49,8 +49,8 @@ $slow->query_safe(q{ROLLBACK TO s; PREPARE TRANSACTION 'slow'});
 replicate('INSERT INTO links VALUES (3, 4)');
 is(outcome($snapshot, "BEGIN ISOLATION LEVEL REPEATABLE READ; $size"), 4, 'nor a prepared one');
 replicate(q{COMMIT PREPARED 'slow'});
-is(outcome($reader,   $size),           73, 'until it commits');
-is(outcome($snapshot, "$size; COMMIT"), 4,  'and then only by later snapshots');
+is(outcome($reader, $size), 73, 'until it commits');
+is(outcome($snapshot, "$size; COMMIT"), 4, 'and then only by later snapshots');
 
 # This snapshot first asks when the shared version has long moved on.
 replicate('DELETE FROM links WHERE target > 100');
@@ -65,8 +65,8 @@ for my $round (1 .. 6)
 		SQL
 	is(outcome($reader, $agrees), 't', "random round $round");
 }
-is(outcome($snapshot, "$size; $agrees; COMMIT"),     "4\nt",  'an old snapshot goes back');
-is(builds($standby, 'links'),                        1,       'all that took one build');
+is(outcome($snapshot, "$size; $agrees; COMMIT"), "4\nt", 'an old snapshot goes back');
+is(builds($standby, 'links'), 1, 'all that took one build');
 is(outcome($reader, q{SELECT dnd_reindex('links')}), '25006', 'managing is for the primary');
 
 replicate('TRUNCATE links; INSERT INTO links VALUES (1, 2)');
@@ -80,8 +80,8 @@ is(outcome($reader, $size), 3, 'and enabled');
 sub outrun_log
 {
 	my ($change) = @_;
-	my $xid      = $writer->query_safe("BEGIN; $change; SELECT pg_current_xact_id(); COMMIT");
-	my $kept     = "SELECT count(*) FROM dndtree_internal.change_log WHERE xid = $xid";
+	my $xid = $writer->query_safe("BEGIN; $change; SELECT pg_current_xact_id(); COMMIT");
+	my $kept = "SELECT count(*) FROM dndtree_internal.change_log WHERE xid = $xid";
 	for (1 .. 100)
 	{
 		$writer->query_safe(<<~'SQL');
@@ -100,12 +100,12 @@ outrun_log('INSERT INTO links VALUES (3, 4)');
 is(outcome($reader, $size), 3, 'a paused standby answers as of its pause');
 $reader->query_safe('SELECT pg_wal_replay_resume()');
 replicate('INSERT INTO links VALUES (4, 5)');
-is(outcome($reader, "$size; $agrees"), "5\nt",      'after the log was trimmed');
-is(builds($standby, 'links'),          $builds + 1, 'it has built once');
+is(outcome($reader, "$size; $agrees"), "5\nt", 'after the log was trimmed');
+is(builds($standby, 'links'), $builds + 1, 'it has built once');
 
 # No event trigger runs here, yet a dropped index must make room for the next.
 my $empty = used_bytes($standby);
-my $big   = <<~'SQL';
+my $big = <<~'SQL';
 	CREATE TABLE big AS SELECT i AS source, i + 1 AS target FROM generate_series(1, 30000) i;
 	SELECT dnd_create_index('big')
 	SQL
@@ -113,8 +113,7 @@ replicate($big);
 $reader->query_safe(q{SELECT component_count('big')});
 my $limit = int((used_bytes($standby) * 1.5 - $empty / 2) / 1024);
 $reader->query_safe("ALTER SYSTEM SET dndtree.max_memory = $limit; SELECT pg_reload_conf()");
-$standby->poll_query_until('postgres',
-	"LOAD 'dndtree'; SELECT max_bytes = $limit * 1024 FROM dnd_memory", "LOAD\nt");
+await($standby, "max_bytes = $limit * 1024 FROM dnd_memory");
 replicate("DROP TABLE big; $big");
 is(outcome($reader, q{SELECT component_count('big')}), 1, 'a dropped index makes room');
 
@@ -136,10 +135,10 @@ is_clean_log($primary);
 $primary->stop('immediate');
 $_->quit for $writer, $slow;
 $standby->promote;
-is(outcome($reader, "INSERT INTO links VALUES (1, 8); $size"),     6, 'a write after promotion');
+is(outcome($reader, "INSERT INTO links VALUES (1, 8); $size"), 6, 'a write after promotion');
 is(outcome($reader, "COMMIT PREPARED 'survivor'; $size; $agrees"), "8\nt", 'the prepared one');
-is(outcome($snapshot, "$size; COMMIT; $size"), "5\n8",        'a snapshot from before promotion');
-is(builds($standby, 'links'),                  $builds + 1,   'promotion took no build');
+is(outcome($snapshot, "$size; COMMIT; $size"), "5\n8", 'a snapshot from before promotion');
+is(builds($standby, 'links'), $builds + 1, 'promotion took no build');
 is(outcome($reader, q{SELECT component_count('scratch')}), 0, 'the unlogged table is empty');
 
 $_->quit for $reader, $snapshot;

@@ -4,13 +4,13 @@ use strict;
 use warnings;
 
 use DndProbe qw(is_clean_log);
-use DndTest  qw(builds start_node);
+use DndTest qw(builds start_node);
 use Test::More;
 
 my $publisher = start_node(
 	'publisher',
 	allows_streaming => 'logical',
-	conf             => "logical_decoding_work_mem = 64kB\nmax_prepared_transactions = 2");
+	conf => "logical_decoding_work_mem = 64kB\nmax_prepared_transactions = 2");
 my $subscriber = start_node('subscriber',
 	conf => "max_prepared_transactions = 2\nwal_retrieve_retry_interval = 100ms");
 

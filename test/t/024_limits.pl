@@ -5,14 +5,14 @@ use strict;
 use warnings;
 
 use DndProbe qw(is_clean_log open_session outcome used_bytes);
-use DndTest  qw(builds start_node);
+use DndTest qw(builds start_node);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
 # A worker would take and free pages at moments of its own.
-my $node    = start_node('limits', conf => "autovacuum = off\nmax_worker_processes = 0");
+my $node = start_node('limits', conf => "autovacuum = off\nmax_worker_processes = 0");
 my $session = open_session($node);
-my $size    = q{SELECT component_size('chain', 1)};
+my $size = q{SELECT component_size('chain', 1)};
 
 sub limit_to
 {
@@ -40,7 +40,7 @@ sub scans_for_failures
 }
 
 is(outcome($session, q{LOAD 'dndtree'; SHOW dndtree.max_memory}), '2GB', 'the default limit');
-is(outcome($session, q{SET dndtree.max_memory = '1TB'}), '55P02',        'is for the whole server');
+is(outcome($session, q{SET dndtree.max_memory = '1TB'}), '55P02', 'is for the whole server');
 
 limit_to(2**20);
 $session->query_safe('CREATE TABLE chain (source int, target int);' . extend_chain(1, 30_000));
@@ -56,8 +56,8 @@ $session->query_safe(q{SELECT dnd_create_index('chain')});
 my $one_copy = used_bytes($node);
 
 limit_to(1.3 * $one_copy);
-is(outcome($session, extend_chain(30_000, 90_000)), q{},     'the table may outgrow the limit');
-is(outcome($session, $size),                        '53200', 'but then queries fail');
+is(outcome($session, extend_chain(30_000, 90_000)), q{}, 'the table may outgrow the limit');
+is(outcome($session, $size), '53200', 'but then queries fail');
 cmp_ok(scans_for_failures('53200'), '<', 10, 'without a build each');
 is(outcome($session, 'DELETE FROM chain WHERE target > 80000; SELECT loaded FROM dnd_indexes'),
 	'f', 'writes and monitoring go on');
@@ -75,7 +75,7 @@ is(outcome($session, 'BEGIN;' . extend_chain(30_000, 30_010) . "; $size"),
 cmp_ok(used_bytes($node), '>', $one_copy, 'and count');
 is(outcome($session, 'SAVEPOINT s;' . extend_chain(30_010, 90_000) . "; $size"),
 	'53200', 'too many do not fit');
-is(outcome($other,   $size),                            30_000, 'which is no harm to others');
+is(outcome($other, $size), 30_000, 'which is no harm to others');
 is(outcome($session, "ROLLBACK TO s; $size; ROLLBACK"), 30_010, 'nor to the transaction');
 is(used_bytes($node), $one_copy, 'whose pages come back');
 
@@ -120,7 +120,7 @@ is(outcome($session, <<~'SQL'), q{}, '1024 indexes');
 	SQL
 my $one_more = q{SELECT dnd_create_index('t')};
 is(outcome($session, "CREATE TABLE t (LIKE names); $one_more"), '54000', 'and no more');
-is(outcome($session, "DROP TABLE t2; $one_more"),               q{},     'until one goes');
+is(outcome($session, "DROP TABLE t2; $one_more"), q{}, 'until one goes');
 $session->query_safe(<<~'SQL');
 	CREATE TABLE chain (source int, target int);
 	SELECT dnd_drop_index('t3'), dnd_drop_index('t4')
@@ -149,7 +149,7 @@ SKIP:
 	(undef, undef, $error) = $node->psql('postgres', $size);
 	like($error, qr/out of shared memory.*"chain".*--shm-size/s, 'queries name the cause');
 	cmp_ok(scans_for_failures('53100'), '<', 10, 'without a build each');
-	is(outcome($session, q{SELECT dnd_reindex('chain')}), '53100',       'a rebuild fails alike');
+	is(outcome($session, q{SELECT dnd_reindex('chain')}), '53100', 'a rebuild fails alike');
 	is(outcome($session, 'DELETE FROM chain WHERE target > 20000'), q{}, 'writes go on');
 	ok($node->poll_query_until('postgres', $size, 20_000), 'and answers return once it fits');
 	is(outcome($session, q{SELECT dnd_verify('chain')}), 't', 'they are right');

@@ -4,12 +4,12 @@ use strict;
 use warnings;
 
 use DndProbe qw(await is_clean_log open_session outcome used_bytes);
-use DndTest  qw(start_node);
+use DndTest qw(start_node);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $rows  = 60_000;
-my $node  = start_node('interruptions', conf => "autovacuum = off\nmax_worker_processes = 0");
+my $rows = 60_000;
+my $node = start_node('interruptions', conf => "autovacuum = off\nmax_worker_processes = 0");
 my $admin = open_session($node);
 
 # A build of "gated" stops halfway for as long as somebody holds advisory lock 1.
@@ -28,8 +28,8 @@ $admin->query_safe(<<~"SQL");
 sub launch
 {
 	my ($commands) = @_;
-	my $session    = open_session($node);
-	my $pid        = $session->query_safe('SELECT pg_backend_pid()');
+	my $session = open_session($node);
+	my $pid = $session->query_safe('SELECT pg_backend_pid()');
 	$session->query_until(qr/started/, "\\echo started\n$commands;\n");
 	return ($session, $pid);
 }
@@ -82,6 +82,8 @@ for my $how ('cancel', 'terminate')
 	my ($waiter, $waiter_pid) = launch(q{SELECT component_size('gated', 1)});
 	await_lock($waiter_pid);
 	is($admin->query_safe("SELECT pg_blocking_pids($waiter_pid)"), "{$pid}", 'others wait for it');
+	is($admin->query_safe('SELECT objsubid FROM pg_locks WHERE NOT granted ORDER BY 1 LIMIT 1'),
+		-11_056, 'on a lock that tells itself from advisory locks');
 	interrupt($how, $builder, $pid);
 	$admin->query_safe('SELECT pg_advisory_unlock(1)');
 	is(outcome($waiter, 'SELECT count(*) FROM pg_stat_progress_create_index'),
@@ -111,7 +113,7 @@ sub flip
 	return;
 }
 my $update = q{SELECT component_count('chain') > 0};
-my $build  = q{SELECT dnd_reindex('chain') IS NOT NULL};
+my $build = q{SELECT dnd_reindex('chain') IS NOT NULL};
 
 # An update cannot be made to wait, so this strikes as soon as it has copied a page.
 for my $how ('cancel', 'terminate')
@@ -157,7 +159,7 @@ for my $command ($update, $build, q{SELECT dnd_verify('chain')})
 {
 	flip();
 	my $session = open_session($node);
-	my $timed   = sub {
+	my $timed = sub {
 		my ($ms) = @_;
 		my $outcome = outcome($session, "SET statement_timeout = $ms; $command");
 

@@ -4,7 +4,7 @@ use strict;
 use warnings;
 
 use DndProbe qw(await open_session outcome scaled);
-use DndTest  qw(seed start_node);
+use DndTest qw(seed start_node);
 use IPC::Run;
 use PostgreSQL::Test::Utils;
 use Test::More;
@@ -79,7 +79,7 @@ for my $round (1 .. $kills)
 
 # A prepared transaction outlives the crash, but not its rows in an unlogged table.
 my $session = open_session($node);
-my $pid     = $session->query_safe(<<~'SQL');
+my $pid = $session->query_safe(<<~'SQL');
 	BEGIN;
 	INSERT INTO links VALUES (-1, -2);
 	INSERT INTO scratch VALUES (-1, -2);

@@ -3,14 +3,14 @@
 use strict;
 use warnings;
 
-use DndProbe   qw(await is_clean_log open_session outcome scaled used_bytes);
-use DndTest    qw(builds start_node);
+use DndProbe qw(await is_clean_log open_session outcome scaled used_bytes);
+use DndTest qw(builds start_node);
 use List::Util qw(max);
 use Test::More;
 
-my $node    = start_node('memory', conf => "autovacuum = off\nmax_prepared_transactions = 1");
+my $node = start_node('memory', conf => "autovacuum = off\nmax_prepared_transactions = 1");
 my $session = open_session($node);
-my $cycles  = scaled(100, 1000);
+my $cycles = scaled(100, 1000);
 
 $session->query_safe(<<~'SQL');
 	CREATE TABLE sample AS SELECT i AS source, i / 2 AS target FROM generate_series(1, 200) i;
@@ -25,10 +25,10 @@ $session->query_safe(
 await($node, 'max_bytes = 2 ^ 20 FROM dnd_memory');
 
 my $create = q{CREATE TABLE t AS TABLE sample; PERFORM dnd_create_index('t'::text::regclass)};
-my %ends   = (
+my %ends = (
 	dnd_drop_index => q{COMMIT; PERFORM dnd_drop_index('t'::text::regclass); COMMIT; DROP TABLE t},
-	'DROP TABLE'   => 'COMMIT; INSERT INTO t VALUES (1, 9); COMMIT; DROP TABLE t',
-	'ROLLBACK'     => 'ROLLBACK');
+	'DROP TABLE' => 'COMMIT; INSERT INTO t VALUES (1, 9); COMMIT; DROP TABLE t',
+	'ROLLBACK' => 'ROLLBACK');
 for my $name (sort keys %ends)
 {
 	my $loop = sub {
@@ -39,7 +39,7 @@ for my $name (sort keys %ends)
 			SQL
 	};
 	my $early = $loop->(17);
-	my $late  = $loop->($cycles);
+	my $late = $loop->($cycles);
 	is(used_bytes($node), 0, "shared memory after $cycles times $name");
 	cmp_ok($late, '<', $early + 2**20, 'and local memory');
 }
@@ -59,7 +59,7 @@ $node->safe_psql('mould', <<~'SQL');
 	SELECT dnd_create_index('t');
 	SQL
 my $databases = scaled(6, 1000);
-my $answers   = 0;
+my $answers = 0;
 for (1 .. $databases)
 {
 	$session->query_safe('CREATE DATABASE copy TEMPLATE mould');
@@ -67,15 +67,15 @@ for (1 .. $databases)
 	$session->query_safe('DROP DATABASE copy');
 }
 $session->query_safe('DROP DATABASE mould');
-is($answers,          $databases, "$databases databases in turn had room");
-is(used_bytes($node), 0,          'and gave it back');
+is($answers, $databases, "$databases databases in turn had room");
+is(used_bytes($node), 0, 'and gave it back');
 
 $session->query_safe('ALTER SYSTEM RESET dndtree.max_memory; SELECT pg_reload_conf()');
 await($node, 'max_bytes > 2 ^ 20 FROM dnd_memory');
 
 # No key ever returns, so vertices must be reused as well as edges.
 my $window = 20_000;
-my $batch  = 1000;
+my $batch = 1000;
 my $rounds = scaled(200_000, 10_000_000) / $batch / 10;
 $session->query_safe(<<~"SQL");
 	CREATE TABLE recent (id int PRIMARY KEY, source text, target text);
@@ -101,14 +101,14 @@ for (1 .. 10)
 	$session->query_safe("CALL slide($rounds); VACUUM recent");
 	await($node, q{count(*) = 0 FROM pg_stat_activity WHERE backend_type = 'dndtree upkeep'});
 	push @shared, used_bytes($node);
-	push @local,  $session->query_safe('TABLE backend');
+	push @local, $session->query_safe('TABLE backend');
 	push @logged, $session->query_safe(q{SELECT pg_relation_size('dndtree_internal.change_log')});
 }
 note "shared: @shared\nlocal: @local\nlog: @logged";
-cmp_ok(max(@shared), '<', 1.2 * $shared[0],  'a sliding window: shared memory stays flat');
-cmp_ok(max(@local),  '<', $local[0] + 2**20, 'and local memory');
-cmp_ok(max(@logged), '<', 64 * 2**20,        'and the change log');
-is(builds($node, 'recent'),                           1,   'with no build');
+cmp_ok(max(@shared), '<', 1.2 * $shared[0], 'a sliding window: shared memory stays flat');
+cmp_ok(max(@local), '<', $local[0] + 2**20, 'and local memory');
+cmp_ok(max(@logged), '<', 64 * 2**20, 'and the change log');
+is(builds($node, 'recent'), 1, 'with no build');
 is(outcome($session, q{SELECT dnd_verify('recent')}), 't', 'and the right graph');
 
 $session->query_safe('DROP TABLE recent');

@@ -4,7 +4,7 @@ use strict;
 use warnings;
 
 use DndProbe qw(await is_clean_log);
-use DndTest  qw(builds start_node);
+use DndTest qw(builds start_node);
 use Test::More;
 
 # These settings make the worker's VACUUM last for many minutes.
@@ -27,7 +27,7 @@ sub keep_worker_busy
 }
 
 $node->safe_psql('postgres', 'CREATE DATABASE app');
-$node->safe_psql('app',      "CREATE EXTENSION dndtree; $setup");
+$node->safe_psql('app', "CREATE EXTENSION dndtree; $setup");
 for my $command ('CREATE DATABASE copy TEMPLATE app', 'DROP DATABASE app')
 {
 	keep_worker_busy();
@@ -51,10 +51,10 @@ $node->append_conf('postgresql.conf', 'max_worker_processes = 0');
 $node->restart;
 $node->safe_psql('postgres', $setup);
 my $logged = 'SELECT sum(length(changes)) FROM dndtree_internal.change_log';
-my $size   = q{SELECT component_size('links', repeat('a', 1000)), dnd_verify('links')};
-my $one    = $node->safe_psql('postgres', "$write; $logged");
+my $size = q{SELECT component_size('links', repeat('a', 1000)), dnd_verify('links')};
+my $one = $node->safe_psql('postgres', "$write; $logged");
 is($node->safe_psql('postgres', $size), '11|t', 'no worker slot: queries work');
-is(builds($node, 'links'),              1,      'from the log');
+is(builds($node, 'links'), 1, 'from the log');
 cmp_ok($node->safe_psql('postgres', "DELETE FROM links; $write;" x 6 . $logged),
 	'<', 7 * $one, 'which stays short');
 is($node->safe_psql('postgres', $size), '11|t', 'and the answers right');
