@@ -87,6 +87,23 @@ TEST_F(Shapes, AHubLosesANeighbourWithoutScanningTheOthers) {
     EXPECT_EQ(graph->keys().size(), 0U);
 }
 
+TEST_F(Shapes, BothSidesOfACutKnowTheirSmallestKey) {
+    std::mt19937_64 random = seeded_random();
+    std::vector<std::int64_t> keys(3000);
+    std::iota(keys.begin(), keys.end(), 0);
+    std::shuffle(keys.begin(), keys.end(), random);
+    IntRows rows;
+    for (std::size_t i = 1; i < keys.size(); ++i)
+        rows.emplace_back(keys[i - 1], keys[i]);
+    graph = build(store, rows);
+    while (rows.size() > 2900) {
+        std::swap(rows[random() % rows.size()], rows.back());
+        graph->remove_row(edge_of(rows.back()));
+        rows.pop_back();
+        ASSERT_NO_THROW(verify(*graph, rows));
+    }
+}
+
 TEST_F(Shapes, ASlidingWindowKeepsItsIdsCheapAndItsMemoryFlat) {
     constexpr std::int64_t window = 20000;
     constexpr std::int64_t hub = 1LL << 40;
@@ -103,6 +120,23 @@ TEST_F(Shapes, ASlidingWindowKeepsItsIdsCheapAndItsMemoryFlat) {
     const std::size_t bytes = store.chain.bytes();
     EXPECT_LT(steps_of([&] { slide(2 * window, 10 * window); }), 20U * 8 * window);
     EXPECT_EQ(store.chain.bytes(), bytes);
+}
+
+// Every third vertex of the ring also gets a leaf, so that small and large tables mix.
+TEST_F(Shapes, ABuildTakesAtMost96BytesAVertexAnd32AnEdge) {
+    constexpr std::int64_t ring = 12000;
+    for (std::int64_t reach = 1; reach <= 13; ++reach) {
+        IntRows rows;
+        for (std::int64_t i = 0; i < ring; ++i) {
+            for (std::int64_t ahead = 1; ahead <= reach; ++ahead)
+                rows.emplace_back(i, (i + ahead) % ring);
+            if (i % 3 == 0)
+                rows.emplace_back(i, -1 - i);
+        }
+        graph = build(store, rows);
+        ASSERT_TRUE(publish(*graph));
+        EXPECT_LE(store.chain.bytes(), 96UL * graph->keys().size() + 32 * rows.size()) << reach;
+    }
 }
 
 TEST_F(Shapes, TheSpaceOfDepartedTextKeysIsReused) {
