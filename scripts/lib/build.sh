@@ -3,15 +3,20 @@
 
 checksum() { cksum | cut -d' ' -f1; }
 
-work=$(realpath -m "${DNDTREE_WORK:-${TMPDIR:-/tmp}/dndtree-$EUID-$(checksum <<<"$top")}")
+if [[ -n ${DNDTREE_WORK:-} ]]; then
+    work=$(realpath -m "$DNDTREE_WORK")
+else
+    work=$(realpath "${TMPDIR:-/tmp}")/dndtree-$EUID-$(checksum <<<"$top")
+fi
 sources=$work/sources
 
 # The servers' user must be able to read what we make.
 umask 022
 
+# Anyone can guess the default name, and could have made it first.
 open_work_folder() {
     mkdir -p "$work"
-    [[ -O $work ]] || die "$work belongs to someone else; set DNDTREE_WORK"
+    [[ -O $work && ! -L $work ]] || die "$work belongs to someone else; set DNDTREE_WORK"
 }
 
 project_files() {
