@@ -14,13 +14,16 @@ Oid declared_key_type(FunctionCallInfo fcinfo);
 
 graph::Key convert_argument(const OpenGraph& open, Datum value, Oid type);
 
+inline graph::Key key_argument(const OpenGraph& open, Datum value, Oid type) {
+    if (type == INT8OID && open.key_type == sync::KeyType::integer)
+        return graph::Key(std::int64_t{DatumGetInt64(value)});
+    return convert_argument(open, value, type);
+}
+
 // A key argument, and its vertex if any row names it.
 struct Vertex {
     Vertex(const OpenGraph& open, Datum value, Oid type)
-        : key(type == INT8OID && open.key_type == sync::KeyType::integer
-                  ? graph::Key(std::int64_t{DatumGetInt64(value)})
-                  : convert_argument(open, value, type)),
-          id(open.graph->keys().find(key)) {}
+        : key(key_argument(open, value, type)), id(open.graph->keys().find(key)) {}
 
     bool is_lone() const { return id == graph::VertexId::none; }
 

@@ -43,8 +43,7 @@ AttrNumber key_column(Oid relation, const char* name) {
 void refuse_if_in_use(Oid table, const char* verb) {
     const List* tables = pg::call(find_all_inheritors, table, ShareRowExclusiveLock, nullptr);
     for (int i = 0; i < list_length(tables); ++i)
-        pg::call(CheckTableNotInUse, pg::OpenRelation(list_nth_oid(tables, i), NoLock).get(),
-                 verb);
+        pg::call(CheckTableNotInUse, pg::OpenRelation(list_nth_oid(tables, i), NoLock).get(), verb);
 }
 
 // The lock waits for the table's writers and keeps new ones out.

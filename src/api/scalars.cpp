@@ -16,9 +16,12 @@ public:
     Arguments(FunctionCallInfo fcinfo, int keys)
         : fcinfo_(fcinfo), first_key_(PG_NARGS() - keys), open(open_for_call()), type(key_type()) {}
 
-    Vertex vertex(int i) const { return {open, fcinfo_->args[first_key_ + i].value, type}; }
+    graph::Key key(int i) const { return key_argument(open, value(i), type); }
+    Vertex vertex(int i) const { return {open, value(i), type}; }
 
 private:
+    Datum value(int i) const { return fcinfo_->args[first_key_ + i].value; }
+
     const OpenGraph& open_for_call() const {
         const CallContext context = CallContext::now();
         return open_graph(
@@ -41,12 +44,25 @@ public:
     const Oid type;
 };
 
-inline Datum in_same_set(FunctionCallInfo fcinfo, Level level) {
+// Its time goes on cache misses, so all that can overlap are started together.
+Datum in_same_set(FunctionCallInfo fcinfo, Level level) {
     const Arguments arguments(fcinfo, 2);
     const graph::DsTree& sets = arguments.open.sets(level);
-    const Vertex u = arguments.vertex(0);
-    const Vertex v = arguments.vertex(1);
-    return BoolGetDatum(u.is_lone() || v.is_lone() ? u.key == v.key : sets.same(u.id, v.id));
+    const graph::KeyDictionary& keys = arguments.open.graph->keys();
+    const graph::Key u = arguments.key(0);
+    const graph::Key v = arguments.key(1);
+    const auto for_u = keys.probe(u);
+    const auto for_v = keys.probe(v);
+    if (for_u.first == graph::VertexId::none || for_v.first == graph::VertexId::none)
+        return BoolGetDatum(u == v);
+    sets.prefetch(for_u.first);
+    sets.prefetch(for_v.first);
+
+    const graph::VertexId x = keys.find(u, for_u);
+    const graph::VertexId y = keys.find(v, for_v);
+    if (x == graph::VertexId::none || y == graph::VertexId::none)
+        return BoolGetDatum(u == v);
+    return BoolGetDatum(sets.same(x, y));
 }
 
 Datum set_id(FunctionCallInfo fcinfo, Level level) {

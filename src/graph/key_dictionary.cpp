@@ -71,14 +71,11 @@ bool KeyDictionary::bytes_less(std::uint64_t a, std::uint64_t b) const {
     return length_of(a) < length_of(b);
 }
 
-VertexId KeyDictionary::find_bytes(std::string_view bytes) const {
-    if (state_.size == 0 || bytes.size() > max_key_bytes)
-        return VertexId::none;
-    const std::uint32_t hash = hash_bytes(bytes);
-    VertexId vertex = buckets_[bucket_of(hash)];
+VertexId KeyDictionary::find_bytes(std::string_view bytes, Probe probe) const {
+    VertexId vertex = probe.first;
     while (vertex != VertexId::none) {
         const Entry entry = entries_[vertex];
-        if (entry.hash == hash && bytes_equal(entry.word, bytes))
+        if (entry.hash == probe.hash && bytes_equal(entry.word, bytes))
             break;
         vertex = entry.next;
     }

@@ -28,21 +28,37 @@ public:
 
     KeyDictionary(store::Fork& fork, unsigned first_array, State& state, const Options& options);
 
-    VertexId find(const Key& key) const {
-        if (options_.key_kind == KeyKind::bytes)
-            return find_bytes(key.bytes());
+    // A look-up in two steps, so that the cache misses of several can overlap.
+    struct Probe {
+        std::uint32_t hash;
+        VertexId first;  // usually the answer
+    };
+
+    [[gnu::always_inline]] Probe probe(const Key& key) const {
         if (state_.size == 0)
-            return VertexId::none;
-        const auto word = static_cast<std::uint64_t>(key.integer());
-        VertexId vertex = buckets_[bucket_of(hash_integer(word))];
+            return {0, VertexId::none};
+        const std::uint32_t hash = options_.key_kind == KeyKind::bytes
+                                       ? hash_bytes(key.bytes())
+                                       : hash_integer(static_cast<std::uint64_t>(key.integer()));
+        const VertexId first = buckets_[bucket_of(hash)];
+        entries_.prefetch(first);
+        return {hash, first};
+    }
+
+    VertexId find(const Key& key, Probe probe) const {
+        if (options_.key_kind == KeyKind::bytes)
+            return find_bytes(key.bytes(), probe);
+        VertexId vertex = probe.first;
         while (vertex != VertexId::none) {
             const Entry entry = entries_[vertex];
-            if (entry.word == word)
+            if (entry.word == static_cast<std::uint64_t>(key.integer()))
                 break;
             vertex = entry.next;
         }
         return vertex;
     }
+
+    VertexId find(const Key& key) const { return find(key, probe(key)); }
 
     // Starts the cache misses of looking up many integers, so that they overlap.
     void prefetch(std::span<const std::int64_t> integers) const;
@@ -83,7 +99,7 @@ private:
     }
 
     std::uint32_t hash_bytes(std::string_view bytes) const;
-    VertexId find_bytes(std::string_view bytes) const;
+    VertexId find_bytes(std::string_view bytes, Probe probe) const;
     bool bytes_equal(std::uint64_t stored, std::string_view bytes) const;
     bool bytes_less(std::uint64_t a, std::uint64_t b) const;
     std::uint64_t store_bytes(std::string_view bytes);

@@ -33,4 +33,14 @@ bool Horizon::includes(const Horizon& other) const {
            std::none_of(running.begin(), running.end(), [&](Xid xid) { return other.sees(xid); });
 }
 
+bool Horizon::add(Xid finished) {
+    constexpr Xid most_skipped = 16;
+    if (finished > xmax + most_skipped)
+        return false;
+    for (; xmax <= finished; ++xmax)
+        running.push_back(xmax);
+    running.erase(std::remove(running.begin(), running.end(), finished), running.end());
+    return true;
+}
+
 }  // namespace dnd::sync

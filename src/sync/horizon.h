@@ -42,6 +42,10 @@ struct Horizon {
     }
     bool includes(const Horizon& other) const;
     Xid xmin() const { return running.empty() ? xmax : running.front(); }
+
+    // Counts one more transaction as finished. False if that would list too many others.
+    bool add(Xid finished);
+
     bool operator==(const Horizon&) const = default;
 
     Xid xmax = 0;

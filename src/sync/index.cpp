@@ -293,14 +293,28 @@ std::shared_ptr<const Layout> Index::complete_heir() {
     return layout_;
 }
 
+// After a commit. A fork that holds all of the transaction's changes is what the next
+// reader would otherwise make from the log.
+void Index::hand_over(SnapshotGraph& held) {
+    const SharedVersion shared(*held.layout, *slot_, memo_);
+    if (held.is_heir) {
+        shared.publish(*held.graph, held.horizon, slot_->chain().current_serial());
+        return;
+    }
+    const store::Serial base = held.graph->fork().base();
+    if (held.own.frontier() == FirstCommandId || base == store::Serial::none)
+        return;
+    const ChangeBuffer* buffer = own_changes().find(held.layout->capture);
+    if (buffer != nullptr && buffer->is_current(held.own, InvalidCommandId) &&
+        held.horizon.add(U64FromFullTransactionId(GetTopFullTransactionIdIfAny())) &&
+        shared.publish(*held.graph, held.horizon, base) && held.layout == layout_)
+        reached_ = held.horizon;
+}
+
 void Index::release(bool committed) noexcept {
     for (const Held& held : graphs_) {
-        if (committed && held->is_heir) {
-            pg::quietly([&] {
-                SharedVersion(*held->layout, *slot_, memo_)
-                    .publish(*held->graph, held->horizon, slot_->chain().current_serial());
-            });
-        }
+        if (committed)
+            pg::quietly([&] { hand_over(*held); });
         held->graph->release();
         spare_ = std::move(held->graph);
         spare_slot_ = slot_->identity();

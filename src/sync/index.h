@@ -66,6 +66,7 @@ private:
     bool move(SnapshotGraph& held, const Wanted& wanted);
     bool start_over(SnapshotGraph& held, const Wanted& wanted, bool may_build);
     std::unique_ptr<graph::Graph> take_spare();
+    void hand_over(SnapshotGraph& held);
     void release(bool committed) noexcept;
 
     Oid relation_;
