@@ -4,6 +4,7 @@
 #include "pg/catalog.h"
 #include "sync/cascades.h"
 #include "sync/dsm_memory.h"
+#include "sync/explained.h"
 #include "sync/own_changes.h"
 #include "sync/serializable.h"
 #include "sync/table_scan.h"
@@ -22,31 +23,6 @@ constexpr std::size_t graphs_kept = 4;
 // Never destroyed: by the time of exit(), shared memory is gone.
 auto& indexes = *new std::unordered_map<Oid, Index>();
 auto& indexes_in_use = *new std::vector<Index*>();
-
-// The engine's errors, in words that name the relation.
-template <typename Function>
-auto explained(Oid relation, Function function) {
-    const auto index = [&] { return "the dndtree index on " + pg::quoted_name(relation); };
-    try {
-        return function();
-    } catch (const store::MemoryLimitReached&) {
-        sweep_committed_drops();  // for the next try
-        throw pg::Error(ERRCODE_OUT_OF_MEMORY, index() + " does not fit in dndtree.max_memory",
-                        "The limit is " + std::to_string(max_memory_kb) + " kB for all indexes.",
-                        "Make room with dnd_drop_index(), or raise the limit: LOAD 'dndtree'; "
-                        "ALTER SYSTEM SET dndtree.max_memory = ...; SELECT pg_reload_conf();");
-    } catch (const SharedMemoryExhausted& error) {
-        sweep_committed_drops();
-        throw pg::Error(error.code, "out of shared memory for " + index(),
-                        std::string("The system has no more to give: ") + error.what() + ".",
-                        "Enlarge /dev/shm (in Docker, with --shm-size), or make room with "
-                        "dnd_drop_index().");
-    } catch (const store::SizeLimitPassed& error) {
-        throw pg::Error(ERRCODE_PROGRAM_LIMIT_EXCEEDED, index() + " is too large",
-                        std::string("A limit is passed: ") + error.what() + ".",
-                        "Call dnd_create_index() on views that divide the graph.");
-    }
-}
 
 }  // namespace
 
@@ -181,12 +157,11 @@ std::unique_ptr<graph::Graph> Index::take_spare() {
 }
 
 bool Index::start_over(SnapshotGraph& held, const Wanted& wanted, bool may_build) {
-    held = {held.graph ? std::move(held.graph) : take_spare(),
-            layout_,
-            wanted.horizon,
-            ChangeBuffer::Cursor(wanted.base, wanted.buffer),
-            wanted.follows_log,
-            false};
+    held = {.graph = held.graph ? std::move(held.graph) : take_spare(),
+            .layout = layout_,
+            .horizon = wanted.horizon,
+            .own = ChangeBuffer::Cursor(wanted.base, wanted.buffer),
+            .follows_log = wanted.follows_log};
     SharedVersion shared(*layout_, *slot_, memo_);
     const bool can_share = wanted.follows_log && !wanted.is_private;
     if (!may_build)
@@ -210,14 +185,14 @@ Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
 
     const CommandId base =
         has_uncaptured_cascade(*layout_) ? snapshot->curcid : own_changes().base_for(*layout_);
-    Wanted wanted{snapshot,
-                  Horizon(snapshot),
-                  snapshot->curcid,
-                  std::min(base, snapshot->curcid),
-                  base != FirstCommandId,
-                  false,
-                  own_changes().find(layout_->capture)};
-    wanted.follows_log = log_reaches(snapshot, wanted.horizon);
+    const Horizon horizon(snapshot);
+    const Wanted wanted{.snapshot = snapshot,
+                        .horizon = horizon,
+                        .command = snapshot->curcid,
+                        .base = std::min(base, snapshot->curcid),
+                        .is_private = base != FirstCommandId,
+                        .follows_log = log_reaches(snapshot, horizon),
+                        .buffer = own_changes().find(layout_->capture)};
 
     // While it is out of the list, an error destroys the graph and frees its pages.
     graphs_.reserve(graphs_.size() + 1);
@@ -274,13 +249,13 @@ std::shared_ptr<const Layout> Index::complete_heir() {
             return nullptr;
         refresh_layout();
         const CommandId base = own_changes().base_for(*layout_);
-        const Wanted everything{nullptr,
-                                heir->horizon,
-                                InvalidCommandId,
-                                base,
-                                true,
-                                true,
-                                own_changes().find(layout_->capture)};
+        const Wanted everything{.snapshot = snapshot.get(),
+                                .horizon = heir->horizon,
+                                .command = InvalidCommandId,
+                                .base = base,
+                                .is_private = true,
+                                .follows_log = true,
+                                .buffer = own_changes().find(layout_->capture)};
         if (heir->layout->fingerprint != layout_->fingerprint || heir->own.base() != base ||
             !heir->follows_log || !explained(relation_, [&] { return move(*heir, everything); }))
             return nullptr;
