@@ -10,7 +10,7 @@
 namespace dnd::graph {
 
 Builder::Builder(store::VersionChain chain, const Options& options)
-    : graph_(std::make_unique<Graph>(chain, options)), tree_(graph_->tree()) {}
+    : graph_(std::make_unique<Graph>(chain, options)), tree_(&graph_->tree()) {}
 
 void Builder::add_row(const Edge& edge) {
     store::step();
@@ -27,6 +27,7 @@ void Builder::add_row(const Edge& edge) {
 }
 
 VertexId Builder::add_vertex(const Key& key) {
+    ids_are_known_ = true;
     intern_waiting();
     return graph_->intern(key);
 }
@@ -77,7 +78,43 @@ std::span<const VertexId> Builder::neighbours(VertexId vertex) const {
 // Both ends of an edge can work its label out on their own.
 Label Builder::label_of(VertexId u, VertexId v) const {
     const auto [low, high] = std::minmax(u, v);
-    return tree_.labels_.label_for(std::uint64_t{index_of(low)} << 32 | index_of(high));
+    return tree_->labels_.label_for(std::uint64_t{index_of(low)} << 32 | index_of(high));
+}
+
+// Serial numbers with few gaps can serve as their own ids. Each gap gets a vertex
+// without rows for now.
+bool Builder::number_by_key() {
+    const KeyDictionary& keys = graph_->keys();
+    if (graph_->options().key_kind != KeyKind::integer || ids_are_known_ || keys.size() == 0)
+        return false;
+    std::string unused;
+    const auto key_of = [&](VertexId vertex) { return keys.key(vertex, unused).integer(); };
+    std::int64_t first = key_of(keys.last_id());
+    std::int64_t last = first;
+    for (std::uint32_t id = 1; id <= keys.size(); ++id) {
+        store::step();
+        first = std::min(first, key_of(VertexId{id}));
+        last = std::max(last, key_of(VertexId{id}));
+    }
+    const std::uint64_t span = static_cast<std::uint64_t>(last) - static_cast<std::uint64_t>(first);
+    if (span >= std::min(keys.size() + keys.size() / 8, max_vertices))
+        return false;
+
+    for (auto& [u, v] : rows_) {
+        store::step();
+        u = VertexId{static_cast<std::uint32_t>(key_of(u) - first + 1)};
+        v = VertexId{static_cast<std::uint32_t>(key_of(v) - first + 1)};
+    }
+    auto numbered = std::make_unique<Graph>(graph_->fork().chain(), graph_->options());
+    numbered->debts_ = std::move(graph_->debts_);
+    graph_ = std::move(numbered);
+    tree_ = &graph_->tree();
+    graph_->keys_.expect_ids_from(first);
+    for (std::int64_t rank = 0; rank <= static_cast<std::int64_t>(span); ++rank) {
+        store::step();
+        graph_->intern(Key(first + rank));
+    }
+    return true;
 }
 
 // A counting sort of both ends of every row.
@@ -127,11 +164,11 @@ void Builder::fill_adjacency() {
             const std::uint32_t edges = options.parallel_edges ? value : 1;
             const Label label = options.two_edge && v != u ? label_of(u, v) : 0;
             sum ^= label;
-            tree_.state_.edges += v < u ? edges : 0;
+            tree_->state_.edges += v < u ? edges : 0;
             value = v < u ? label | (edges > 1 ? CoverLabels::doubled : 0) : value;
         }
-        tree_.adjacency_.assign(u, {slots.data(), slots.size()});
-        tree_.forest_.edit(u).label = sum;
+        tree_->adjacency_.assign(u, {slots.data(), slots.size()});
+        tree_->forest_.edit(u).label = sum;
     }
 }
 
@@ -142,7 +179,7 @@ void Builder::span_forest() {
     std::pair busiest{0U, VertexId::none};
     for (std::uint32_t id = 1; id < id_end_; ++id) {
         store::step();
-        const std::uint32_t degree = tree_.adjacency_.degree(VertexId{id});
+        const std::uint32_t degree = tree_->adjacency_.degree(VertexId{id});
         roots[std::countl_zero(degree)].push_back(VertexId{id});
         busiest = std::max(busiest, {degree, VertexId{id}});
     }
@@ -176,7 +213,7 @@ void Builder::span_component(VertexId root) {
             store::step();
             if (std::exchange(reached_[index_of(y)], true))
                 continue;
-            tree_.forest_.edit(y).parent = x;
+            tree_->forest_.edit(y).parent = x;
             order_.push_back(y);
         }
     }
@@ -186,7 +223,7 @@ void Builder::span_component(VertexId root) {
 // XORed over a subtree, the labels of its inner edges cancel. What is left are
 // the edges that leave it: those that cover the tree edge above, and that edge.
 void Builder::sum_subtrees(std::span<const VertexId> component) {
-    IdTree& forest = tree_.forest_;
+    IdTree& forest = tree_->forest_;
     for (auto vertex = component.rbegin(); vertex + 1 != component.rend(); ++vertex) {
         store::step();
         IdTree::Node& node = forest.edit(*vertex);
@@ -196,7 +233,7 @@ void Builder::sum_subtrees(std::span<const VertexId> component) {
         if (!graph_->options().two_edge)
             continue;
         node.label ^= has_parallel_rows_[index_of(*vertex)]
-                          ? tree_.adjacency_.label(*vertex, node.parent)
+                          ? tree_->adjacency_.label(*vertex, node.parent)
                           : label_of(*vertex, node.parent);
     }
 }
@@ -225,13 +262,13 @@ void Builder::gather_by_top(DsTree& sets) {
 
 // A class is a subtree less the subtrees below bridges.
 void Builder::gather_classes() {
-    const IdTree& forest = tree_.forest_;
+    const IdTree& forest = tree_->forest_;
     for (const VertexId vertex : order_) {
         store::step();
         const IdTree::Node node = forest.node(vertex);
         top_[index_of(vertex)] = node.label == 0 ? vertex : top_[index_of(node.parent)];
     }
-    gather_by_top(tree_.labels_.classes());
+    gather_by_top(tree_->labels_.classes());
 
     // A non-tree edge between two classes shows a zero by chance. It can be seen from
     // either end, so the class of the busiest vertex, often the giant, is passed over.
@@ -242,7 +279,7 @@ void Builder::gather_classes() {
             store::step();
             if (top_[id] != top_[index_of(v)] &&
                 forest.lower_end(VertexId{id}, v) == VertexId::none)
-                tree_.labels_.rejoin(VertexId{id}, v);
+                tree_->labels_.rejoin(VertexId{id}, v);
         }
     }
 }
@@ -250,27 +287,34 @@ void Builder::gather_classes() {
 // Going up level by level, the first vertex with over half of its tree is the centroid.
 void Builder::move_roots_to_centroids() {
     for (std::size_t end = order_.size(); end > 0;) {
-        const std::uint32_t size = tree_.components_.size(order_[end - 1]);
+        const std::uint32_t size = tree_->components_.size(order_[end - 1]);
         std::size_t centroid = end;
         do {
             store::step();
             --centroid;
-        } while (static_cast<std::uint32_t>(tree_.forest_.node(order_[centroid]).size) <= size / 2);
-        tree_.forest_.reroot(order_[centroid]);
+        } while (static_cast<std::uint32_t>(tree_->forest_.node(order_[centroid]).size) <=
+                 size / 2);
+        tree_->forest_.reroot(order_[centroid]);
         end -= size;
     }
 }
 
 std::unique_ptr<Graph> Builder::finish() {
     intern_waiting();
+    const bool may_have_gaps = number_by_key();
     id_end_ = index_of(graph_->keys().last_id()) + 1;
     group_rows();
     fill_adjacency();
     span_forest();
-    gather_by_top(tree_.components_);
+    gather_by_top(tree_->components_);
     if (graph_->options().two_edge)
         gather_classes();
     move_roots_to_centroids();
+    for (std::uint32_t id = 1; may_have_gaps && id < id_end_; ++id) {
+        store::step();
+        if (!graph_->exists(VertexId{id}))
+            graph_->keys_.remove(VertexId{id});
+    }
     return std::move(graph_);
 }
 

@@ -36,6 +36,7 @@ private:
 
     void intern_row(const Edge& edge);
     void intern_waiting();
+    bool number_by_key();
     void group_rows();
     void fill_adjacency();
     void span_forest();
@@ -46,7 +47,8 @@ private:
     void move_roots_to_centroids();
 
     std::unique_ptr<Graph> graph_;
-    DndTree& tree_;
+    DndTree* tree_;
+    bool ids_are_known_ = false;  // to the caller, so they must stay
     std::uint32_t id_end_ = 1;
     store::Vector<std::pair<VertexId, VertexId>> rows_;
 

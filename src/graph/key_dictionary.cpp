@@ -160,7 +160,9 @@ void KeyDictionary::remove(VertexId vertex) {
     link_after(bucket, previous) = entry.next;
     if (options_.key_kind == KeyKind::bytes)
         words_.free({offset_of(entry.word), 0, words_for(length_of(entry.word))});
-    entries_.edit(vertex) = {0, std::exchange(state_.free_ids, vertex), 0};
+    // A free id must not seem to hold the key that look-ups expect there.
+    const std::uint64_t unexpected = state_.first_key + index_of(vertex);
+    entries_.edit(vertex) = {unexpected, std::exchange(state_.free_ids, vertex), 0};
     --state_.size;
 }
 

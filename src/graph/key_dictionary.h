@@ -23,6 +23,8 @@ public:
         VertexId last_id;
         VertexId free_ids;
         std::uint32_t last_bucket;
+        bool ids_follow_keys;
+        std::uint64_t first_key;
         store::BlockLists word_blocks;
     };
 
@@ -31,30 +33,32 @@ public:
     // A look-up in two steps, so that the cache misses of several can overlap.
     struct Probe {
         std::uint32_t hash;
-        VertexId first;  // usually the answer
+        VertexId first;  // usually the answer, and none only if the key is absent
     };
 
     [[gnu::always_inline]] Probe probe(const Key& key) const {
         if (state_.size == 0)
             return {0, VertexId::none};
-        const std::uint32_t hash = options_.key_kind == KeyKind::bytes
-                                       ? hash_bytes(key.bytes())
-                                       : hash_integer(static_cast<std::uint64_t>(key.integer()));
-        const VertexId first = buckets_[bucket_of(hash)];
+        const auto word = static_cast<std::uint64_t>(key.integer());
+        const bool is_bytes = options_.key_kind == KeyKind::bytes;
+        const std::uint32_t hash = is_bytes ? hash_bytes(key.bytes()) : hash_integer(word);
+        const std::uint64_t rank = word - state_.first_key;
+        const VertexId first = state_.ids_follow_keys && rank < index_of(state_.last_id)
+                                   ? VertexId{static_cast<std::uint32_t>(rank + 1)}
+                                   : buckets_[bucket_of(hash)];
         entries_.prefetch(first);
         return {hash, first};
     }
 
-    VertexId find(const Key& key, Probe probe) const {
+    [[gnu::always_inline]] VertexId find(const Key& key, Probe probe) const {
         if (options_.key_kind == KeyKind::bytes)
             return find_bytes(key.bytes(), probe);
-        VertexId vertex = probe.first;
-        while (vertex != VertexId::none) {
-            const Entry entry = entries_[vertex];
-            if (entry.word == static_cast<std::uint64_t>(key.integer()))
-                break;
-            vertex = entry.next;
-        }
+        const auto word = static_cast<std::uint64_t>(key.integer());
+        if (probe.first == VertexId::none || entries_[probe.first].word == word)
+            return probe.first;
+        VertexId vertex = buckets_[bucket_of(probe.hash)];
+        while (vertex != VertexId::none && entries_[vertex].word != word)
+            vertex = entries_[vertex].next;
         return vertex;
     }
 
@@ -62,6 +66,13 @@ public:
 
     // Starts the cache misses of looking up many integers, so that they overlap.
     void prefetch(std::span<const std::int64_t> integers) const;
+
+    // Says that most integers have the id key - first + 1. Look-ups try that first,
+    // which saves them one of two cache misses in a row.
+    void expect_ids_from(std::int64_t first) {
+        state_.ids_follow_keys = true;
+        state_.first_key = static_cast<std::uint64_t>(first);
+    }
 
     // The key must be absent.
     VertexId add(const Key& key);

@@ -168,6 +168,24 @@ TEST_F(Shapes, ABatchOfCostlyChangesTurnsIntoABuild) {
     EXPECT_NO_THROW(verify(*graph, rows));
 }
 
+TEST_F(Shapes, SerialKeysAreTheirOwnIdsUntilOthersTakeThem) {
+    IntRows rows;
+    for (std::int64_t key = 20; key > -20; --key) {
+        if (key != 0 && key != 1)
+            rows.emplace_back(key, -20);
+    }
+    graph = build(store, rows);
+    EXPECT_EQ(id(20), VertexId{41});
+    EXPECT_EQ(id(0), VertexId::none);
+    EXPECT_EQ(id(1), VertexId::none);
+    expect_graph(*graph, rows);
+
+    const IntRows more{{1000, 1001}, {0, 1}, {21, 22}};
+    add(more);
+    rows.insert(rows.end(), more.begin(), more.end());
+    expect_graph(*graph, rows);
+}
+
 TEST_F(Shapes, ARemovalThatComesEarlyCancelsItsAddition) {
     graph->remove_row(edge(1, 2));
     EXPECT_TRUE(graph->in_debt());
