@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-import psycopg
-
 from workbench import PAIRS, Workbench, medians
 
 
@@ -135,21 +133,19 @@ def pgrouting(bench: Workbench) -> Iterator[Result]:
     if not bench.value("SELECT count(*) FROM pg_extension WHERE extname = 'pgrouting'"):
         return
     # It takes integer keys only, so it always gets those.
-    edges = "'SELECT row_number() OVER () AS id, source, target, 1 AS cost FROM raw'"
-    ours, theirs = medians(
-        3, create, partial(bench.seconds, f"SELECT count(*) FROM pgr_connectedComponents({edges})"))
+    edges = "'SELECT row_number() OVER () AS id, source, target, 1 AS cost FROM {}'"
+    components = f"SELECT count(*) FROM pgr_connectedComponents({edges.format('raw')})"
+    ours, theirs = medians(3, create, partial(bench.seconds, components))
     yield Result("`dnd_create_index` and first query", "`pgr_connectedComponents`",
                  ours, theirs, 0.5)
 
-    patience = 30
-    ours = bench.seconds("SELECT count(*) FROM bridges('indexed', NULL::text)")
-    bench.run(f"SET statement_timeout = '{patience}s'")
-    try:
-        theirs = bench.seconds(f"SELECT count(*) FROM pgr_bridges({edges})")
-        yield Result("`bridges`", "`pgr_bridges`", ours, theirs)
-    except (psycopg.errors.QueryCanceled, psycopg.errors.InternalError_):
-        yield Result("`bridges`", "`pgr_bridges`, stopped unfinished", ours, patience)
-    bench.run("RESET statement_timeout")
+    # On a whole graph, pgr_bridges runs for many minutes and cannot be cancelled.
+    bench.run("CREATE TABLE sample AS TABLE raw LIMIT 20000")
+    bench.run("SELECT dnd_create_index('sample')")
+    ours = bench.seconds("SELECT count(*) FROM bridges('sample')")
+    theirs = bench.seconds(f"SELECT count(*) FROM pgr_bridges({edges.format('sample')})")
+    yield Result("`bridges` of the first 20,000 rows", "`pgr_bridges`", ours, theirs)
+    bench.run("DROP TABLE sample")
 
 
 def plain_sql(bench: Workbench) -> Iterator[Result]:
