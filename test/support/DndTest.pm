@@ -5,8 +5,8 @@ package DndTest;
 use strict;
 use warnings;
 
-use Cwd            qw(abs_path);
-use Exporter       qw(import);
+use Cwd qw(abs_path);
+use Exporter qw(import);
 use File::Basename qw(dirname);
 use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
@@ -27,8 +27,7 @@ sub install
 {
 	my ($node, $database) = @_;
 	$node->safe_psql($database,
-		"CREATE EXTENSION dndtree;\n"
-		  . slurp_file(project_file('test/support/oracle.sql')));
+		"CREATE EXTENSION dndtree;\n" . slurp_file(project_file('test/support/oracle.sql')));
 	return;
 }
 

@@ -24,7 +24,8 @@ install($node, 'latin');
 is( sql(q{CREATE TABLE g (source text, target text); SELECT FROM dnd_create_index('g');
 		INSERT INTO g VALUES (chr(255), chr(233)), (chr(255), chr(252));
 		SELECT ascii(component_id('g', chr(252))), oracle.agrees('g')}, 'latin'),
-	'233|t', 'another database has its own index, in its own encoding');
+	'233|t',
+	'another database has its own index, in its own encoding');
 is(sql($members), '{1,2}|t', 'and leaves the first alone');
 
 for my $mode (qw(fast immediate))
@@ -41,13 +42,16 @@ for my $mode (qw(fast immediate))
 # A snapshot that is older than the build.
 $node->restart;
 my $old = $node->background_psql('postgres');
-my $snapshot = $old->query_safe('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT pg_export_snapshot()');
+my $snapshot =
+  $old->query_safe('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT pg_export_snapshot()');
 sql('DELETE FROM g WHERE target > 2; INSERT INTO g VALUES (2, 7)');
 is(sql($members), '{1,2,7}|t', 'the index is built after a snapshot was taken');
 is($old->query_safe($members), '{1,2,3,4}|t', 'that snapshot still gets its graph');
 $old->query_safe('INSERT INTO g VALUES (1, 8)');
-is(sql("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET TRANSACTION SNAPSHOT '$snapshot'; $members"),
-	'{1,2,3,4}|t', 'and so does whoever imports it');
+is( sql("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET TRANSACTION SNAPSHOT '$snapshot'; $members"
+	),
+	'{1,2,3,4}|t',
+	'and so does whoever imports it');
 $old->query_safe('ROLLBACK');
 $old->quit;
 is(builds($node, 'g'), 1, 'neither takes a build');

@@ -52,12 +52,14 @@ is(builds($node, 'g'), 1, 'without a build');
 # An idle reader.
 my $memory = q{SELECT memory_bytes FROM dnd_indexes WHERE edges = 'g'::regclass};
 my $idle = $node->background_psql('postgres');
-my $count = $idle->query_safe(q{BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT component_count('g')});
+my $count =
+  $idle->query_safe(q{BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT component_count('g')});
 my $alone = sql($memory);
 sql('CALL rewire(5000, true)');
 wait_for_upkeep();
 cmp_ok(sql($memory), '<', 2.2 * $alone, 'an idle reader of an old version costs about one copy');
-is($idle->query_safe(q{SELECT component_count('g'), dnd_verify('g')}), "$count|t", 'which is intact');
+is($idle->query_safe(q{SELECT component_count('g'), dnd_verify('g')}),
+	"$count|t", 'which is intact');
 $idle->query_safe('COMMIT');
 cmp_ok(sql($memory), '<', 1.2 * $alone, 'and goes with its transaction');
 
@@ -73,7 +75,8 @@ is( sql(q{BEGIN;
 		END $$;
 		SELECT dnd_verify('g');
 		COMMIT}),
-	't', 'a transaction alternates 100,000 writes and queries');
+	't',
+	'a transaction alternates 100,000 writes and queries');
 $idle->quit;
 is(sql(q{SELECT dnd_verify('g')}), 't', 'others see its changes');
 is(builds($node, 'g'), 1, 'still without a build');

@@ -14,8 +14,7 @@ my $seconds = $ENV{DNDTREE_STRESS_SECONDS} // 15;
 my $connections = 8;
 srand seed();
 
-my $node = start_node(
-	'main',
+my $node = start_node('main',
 	conf => "max_prepared_transactions = 50\ndeadlock_timeout = 20ms\nmax_connections = 30\n"
 	  . "log_min_error_statement = panic\nlog_error_verbosity = terse\nlog_lock_waits = off");
 $node->safe_psql('postgres', slurp_file(project_file('test/stress/setup.sql')));
@@ -33,14 +32,20 @@ sub transaction
 	my $level = one_of('READ COMMITTED', 'READ COMMITTED', 'REPEATABLE READ', 'SERIALIZABLE');
 	my @steps = map {
 		one_of(
-			'SELECT write()', 'SELECT write()', 'SELECT work(2)', 'SELECT checked(pick(4))',
+			'SELECT write()',
+			'SELECT write()',
+			'SELECT work(2)',
+			'SELECT checked(pick(4))',
 			'SELECT pg_sleep(random() / 100)',
 			'SAVEPOINT s; SELECT work(1); ROLLBACK TO s',
 			'SELECT dnd_verify(edges) FROM dnd_indexes')
 	} 0 .. rand 4;
 	my $name = q{'} . ++$transactions . q{'};
-	my $end = one_of(('COMMIT') x 5, 'ROLLBACK',
-		map { "PREPARE TRANSACTION $name; SELECT checked(2); $_ PREPARED $name" } qw(COMMIT ROLLBACK));
+	my $end = one_of(
+		('COMMIT') x 5,
+		'ROLLBACK',
+		map { "PREPARE TRANSACTION $name; SELECT checked(2); $_ PREPARED $name" }
+		  qw(COMMIT ROLLBACK));
 	return join ";\n", "BEGIN ISOLATION LEVEL $level", @steps, "$end;\n";
 }
 
@@ -54,7 +59,8 @@ sub start_client
 	return $pid if $pid;
 	local $ENV{PGAPPNAME} = 'stress';
 	open STDERR, '>', '/dev/null' or die "cannot redirect: $!";
-	exec 'psql', '-Xq', '-o', '/dev/null', '-f', $file, $node->connstr('postgres') or die "no psql: $!";
+	exec 'psql', '-Xq', '-o', '/dev/null', '-f', $file, $node->connstr('postgres')
+	  or die "no psql: $!";
 }
 
 my $control = $node->background_psql('postgres', on_error_stop => 0, timeout => $seconds + 600);
@@ -100,7 +106,8 @@ my $expected = join q{|},
   'prepared transaction with identifier', 'savepoint "s" does not exist',
   'connection to client lost', 'there is no transaction in progress',
   'is not a PostgreSQL (?:backend|server) process', 'could not send signal';
-my @complaints = grep { /\b(?:WARNING|ERROR|FATAL|PANIC|TRAP):|terminated by signal/ && !/$expected/ }
+my @complaints =
+  grep { /\b(?:WARNING|ERROR|FATAL|PANIC|TRAP):|terminated by signal/ && !/$expected/ }
   split /\n/, slurp_file($node->logfile);
 my $mismatches = grep { /MISMATCH|is wrong/ } @complaints;
 my $checks = $node->safe_psql('postgres', 'SELECT last_value FROM checks');
@@ -111,8 +118,7 @@ cmp_ok($checks, '>', $connections, 'checks were made');
 is($node->safe_psql('postgres', 'SELECT bool_and(checked(i)) FROM generate_series(0, 2) i'),
 	't', 'the indexes are right at the end');
 is(builds($node, $_), 1, "$_ was built once") for qw(g g_text g_uuid);
-is( $node->safe_psql(
-		'postgres', 'DROP TABLE g CASCADE; SELECT used_bytes FROM dnd_memory'),
+is($node->safe_psql('postgres', 'DROP TABLE g CASCADE; SELECT used_bytes FROM dnd_memory'),
 	0, 'no pin or page is left behind');
 
 done_testing();

@@ -55,12 +55,14 @@ sub compare_with_pgrouting
 	is( $same->(
 			q{SELECT (vertex, component_id) FROM vertices('g')},
 			"SELECT (node, component) FROM pgr_connectedComponents($edges)"),
-		't', 'the components are those of pgRouting');
+		't',
+		'the components are those of pgRouting');
 	is( $same->(
 			q{SELECT (source, target) FROM bridges('g')},
 			"SELECT (least(source, target), greatest(source, target))
 			FROM pgr_bridges($edges) b (edge) JOIN g ON id = edge"),
-		't', 'the bridges are those of pgRouting');
+		't',
+		'the bridges are those of pgRouting');
 	return;
 }
 

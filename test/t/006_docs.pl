@@ -3,7 +3,7 @@
 use strict;
 use warnings;
 
-use DndTest                 qw(project_file start_node);
+use DndTest qw(project_file start_node);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
@@ -25,7 +25,10 @@ sub check_script
 	  $node->psql($database, $script, on_error_stop => 0, extra_params => [ '-F', ', ' ]);
 
 	my @results = map { join '; ', split /\n/ } $output =~ /^<<\n(.*?)^>>/msg;
-	is_deeply(\@results, [ map { /^ERROR/ ? q{} : $_ } @expected ], "$name: the results are as shown");
+	is_deeply(
+		\@results,
+		[ map { /^ERROR/ ? q{} : $_ } @expected ],
+		"$name: the results are as shown");
 	is_deeply(
 		[ map { s/ +/ /gr } $errors =~ /(ERROR:.*)/g ],
 		[ grep { /^ERROR/ } @expected ],

@@ -66,6 +66,7 @@ is(outcome($session, $size), 80_000, 'a higher limit helps at once');
 
 $session->query_safe('DELETE FROM chain WHERE target > 30000');
 $session->query_safe(q{SELECT dnd_reindex('chain')});
+$one_copy = used_bytes($node);    # each build hashes differently
 limit_to(1.3 * $one_copy);
 
 # Private versions take their pages from the same pool.
