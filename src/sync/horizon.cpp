@@ -24,7 +24,9 @@ Horizon::Horizon(Snapshot snapshot) {
     if (FullTransactionIdIsValid(own))
         running.push_back(U64FromFullTransactionId(own));
 
+    // While a transaction is being prepared, a snapshot may list it twice.
     std::sort(running.begin(), running.end());
+    running.erase(std::unique(running.begin(), running.end()), running.end());
     running.erase(std::lower_bound(running.begin(), running.end(), xmax), running.end());
 }
 

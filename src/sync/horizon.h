@@ -4,6 +4,10 @@
 
 #include "pg/headers.h"
 
+extern "C" {
+#include <access/twophase.h>
+}
+
 #include <algorithm>
 #include <cstdint>
 #include <span>
@@ -21,12 +25,19 @@ struct SnapshotKey {
     explicit SnapshotKey(Snapshot snapshot)
         : xmax(snapshot->xmax),
           running(snapshot->takenDuringRecovery ? snapshot->subxcnt : snapshot->xcnt),
-          command(snapshot->curcid) {}
+          command(snapshot->curcid) {
+        // One that is being prepared is listed twice, which could hide another's leaving.
+        if (max_prepared_xacts > 0) {
+            for (const std::uint64_t xid : std::span(snapshot->xip, snapshot->xcnt))
+                checksum += xid * xid;
+        }
+    }
     bool operator==(const SnapshotKey&) const = default;
 
     TransactionId xmax = InvalidTransactionId;
     std::uint32_t running = 0;
     CommandId command = InvalidCommandId;
+    std::uint64_t checksum = 0;
 };
 
 struct Horizon {
@@ -49,7 +60,7 @@ struct Horizon {
     bool operator==(const Horizon&) const = default;
 
     Xid xmax = 0;
-    store::SmallVector<Xid, 16> running;  // ascending, all below xmax
+    store::SmallVector<Xid, 16> running;  // ascending, distinct, all below xmax
 };
 
 }  // namespace dnd::sync
