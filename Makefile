@@ -5,7 +5,7 @@ in_top = $(patsubst $(top)/%,%,$(wildcard $(top)/$(1)))
 EXTENSION = dndtree
 MODULE_big = dndtree
 DATA = $(call in_top,src/api/dndtree--*.sql)
-OBJS = store.o graph.o pg.o sync.o api.o
+OBJS = store.o graph.o pg.o definition.o log.o capture.o index.o worker.o api.o
 
 PG_CPPFLAGS = -I$(top)/src -isystem $(includedir_server)
 PG_CXXFLAGS += -std=c++20 -fvisibility=hidden -MMD -MP

@@ -2,9 +2,9 @@
 // row of a statement to the next, nothing has to be worked out again.
 #pragma once
 
+#include "capture/own_changes.h"
+#include "log/horizon.h"
 #include "pg/error.h"
-#include "sync/horizon.h"
-#include "sync/own_changes.h"
 
 namespace dnd::api {
 
@@ -18,14 +18,14 @@ inline Snapshot callers_snapshot() {
 
 struct CallContext {
     static CallContext now() {
-        return {sync::epoch, GetCurrentStatementStartTimestamp(),
-                sync::SnapshotKey(callers_snapshot()), GetUserId()};
+        return {graph_change_count, GetCurrentStatementStartTimestamp(),
+                SnapshotKey(callers_snapshot()), GetUserId()};
     }
     bool operator==(const CallContext&) const = default;
 
-    std::uint64_t epoch = 0;
+    std::uint64_t graph_changes = 0;
     TimestampTz statement = 0;
-    sync::SnapshotKey snapshot;
+    SnapshotKey snapshot;
     Oid user = InvalidOid;
 };
 

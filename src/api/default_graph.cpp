@@ -1,7 +1,7 @@
 #include "api/default_graph.h"
 
+#include "definition/triggers.h"
 #include "pg/watch.h"
-#include "sync/triggers.h"
 
 extern "C" {
 #include <utils/varlena.h>
@@ -39,7 +39,7 @@ Oid only_indexed_relation() {
 
     only = InvalidOid;
     watch.emplace();
-    const std::vector<sync::Definition> all = sync::all_definitions();
+    const std::vector<Definition> all = all_definitions();
     if (all.empty())
         throw pg::Error(ERRCODE_UNDEFINED_OBJECT, "this database has no dndtree index", {},
                         "Create one with SELECT dnd_create_index('edge_table');");

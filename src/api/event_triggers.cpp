@@ -1,8 +1,8 @@
 // Event triggers, which let DDL treat an index's triggers as it would an index.
 // No answer depends on them: if they do not fire, DDL or queries get an error.
+#include "api/transaction.h"
+#include "definition/triggers.h"
 #include "pg/catalog.h"
-#include "sync/transaction.h"
-#include "sync/triggers.h"
 
 extern "C" {
 #include <catalog/dependency.h>
@@ -41,7 +41,7 @@ AlterTableStmt* alter_table_with(const EventTriggerData& event,
 }
 
 // Checks ownership and takes the lock, as the statement itself does.
-Oid table_of(AlterTableStmt* statement) {
+Oid lock_altered_table(AlterTableStmt* statement) {
     return pg::call([=] {
         return AlterTableLookupRelation(statement, AlterTableGetLockLevel(statement->cmds));
     });
@@ -53,13 +53,12 @@ void set_column_dependencies(const EventTriggerData& event, bool present) {
     AlterTableStmt* statement = alter_table_with(event, {AT_AlterColumnType});
     if (statement == nullptr || alter_table_with(event, {AT_DropColumn}) != nullptr)
         return;
-    const Oid root = table_of(statement);
+    const Oid root = lock_altered_table(statement);
     if (!OidIsValid(root))
         return;
     const List* tables = pg::call(find_all_inheritors, root, AccessExclusiveLock, nullptr);
     for (int i = 0; i < list_length(tables); ++i) {
-        const std::optional<sync::Definition> found =
-            sync::find_definition(list_nth_oid(tables, i));
+        const std::optional<Definition> found = find_definition(list_nth_oid(tables, i));
         if (!found)
             continue;
         pg::call([&] {
@@ -80,12 +79,12 @@ void set_column_dependencies(const EventTriggerData& event, bool present) {
 void keep_capture_always_on(const EventTriggerData& event) {
     AlterTableStmt* statement =
         alter_table_with(event, {AT_EnableTrig, AT_EnableTrigAll, AT_EnableTrigUser});
-    const Oid table = statement == nullptr ? InvalidOid : table_of(statement);
+    const Oid table = statement == nullptr ? InvalidOid : lock_altered_table(statement);
     if (!OidIsValid(table))
         return;
-    for (const sync::CaptureTrigger& capture : sync::captures_on(table)) {
+    for (const CaptureTrigger& capture : captures_on(table)) {
         if (capture.firing == TRIGGER_FIRES_ON_ORIGIN)
-            sync::enable_always(capture, statement->relation->inh);
+            enable_always(capture, statement->relation->inh);
     }
 }
 
@@ -96,7 +95,7 @@ SQL_FUNCTION(before_ddl) {
     if (event.tag == CMDTAG_ALTER_TABLE)
         set_column_dependencies(event, false);
     else
-        sync::expect_drops();  // it may drop the extension, and after_drop() with it
+        expect_drops();  // it may drop the extension, and after_drop() with it
     PG_RETURN_VOID();
 }
 
@@ -116,8 +115,8 @@ SQL_FUNCTION(after_drop) {
              "SELECT address_names[3] FROM pg_catalog.pg_event_trigger_dropped_objects() "
              "WHERE object_type OPERATOR(pg_catalog.=) 'trigger'::pg_catalog.text")) {
         if (!is_by_name)
-            sync::drop_unclaimed_captures(trigger);
-        sync::expect_drops();
+            drop_unclaimed_captures(trigger);
+        expect_drops();
     }
     PG_RETURN_VOID();
 }

@@ -1,7 +1,7 @@
 #include "api/keys.h"
 
+#include "definition/edge_reader.h"
 #include "pg/catalog.h"
-#include "sync/edge_reader.h"
 
 extern "C" {
 #include <catalog/pg_proc.h>
@@ -9,8 +9,6 @@ extern "C" {
 }
 
 namespace dnd::api {
-
-using sync::KeyType;
 
 namespace {
 
@@ -35,11 +33,11 @@ graph::Key convert_argument(const OpenGraph& open, Datum value, Oid type) {
                     std::string("Cast the key, as in key::") + name_of(open.key_type) + ".");
     return pg::call([&] {
         if (type == UUIDOID || open.key_type == KeyType::text)
-            return sync::key_of(value, type);
+            return key_of(value, type);
         const Datum string = CStringGetDatum(TextDatumGetCString(value));
         if (open.key_type == KeyType::integer)
-            return sync::key_of(DirectFunctionCall1(int8in, string), INT8OID);
-        return sync::key_of(DirectFunctionCall1(uuid_in, string), UUIDOID);
+            return key_of(DirectFunctionCall1(int8in, string), INT8OID);
+        return key_of(DirectFunctionCall1(uuid_in, string), UUIDOID);
     });
 }
 
@@ -53,7 +51,7 @@ KeyWriter::KeyWriter(const OpenGraph& open, Oid type)
     if (base_type_ == TEXTOID || (base_type_ == INT8OID && key_type_ == KeyType::integer) ||
         (base_type_ == UUIDOID && key_type_ == KeyType::uuid))
         return;
-    const std::optional<KeyType> family = sync::key_type_of(type);
+    const std::optional<KeyType> family = key_type_of(type);
     if (family != key_type_ && family != KeyType::text)
         refuse_type(
             open, type,

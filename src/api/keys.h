@@ -15,7 +15,7 @@ Oid declared_key_type(FunctionCallInfo fcinfo);
 graph::Key convert_argument(const OpenGraph& open, Datum value, Oid type);
 
 inline graph::Key key_argument(const OpenGraph& open, Datum value, Oid type) {
-    if (type == INT8OID && open.key_type == sync::KeyType::integer)
+    if (type == INT8OID && open.key_type == KeyType::integer)
         return graph::Key(std::int64_t{DatumGetInt64(value)});
     return convert_argument(open, value, type);
 }
@@ -49,7 +49,7 @@ public:
 
 private:
     const graph::KeyDictionary* keys_;
-    sync::KeyType key_type_;
+    KeyType key_type_;
     Oid type_;
     Oid base_type_;
     std::string buffer_;

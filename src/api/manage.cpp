@@ -2,9 +2,9 @@
 #include "api/keys.h"
 #include "api/open_graph.h"
 #include "api/privileges.h"
+#include "api/transaction.h"
+#include "index/table_scan.h"
 #include "pg/catalog.h"
-#include "sync/table_scan.h"
-#include "sync/transaction.h"
 
 extern "C" {
 #include <catalog/pg_inherits.h>
@@ -49,16 +49,16 @@ void refuse_if_in_use(Oid table, const char* verb) {
 // The lock waits for the table's writers and keeps new ones out.
 Oid lock_table_of(Oid relation, const char* verb) {
     lock_as_owner(relation, ShareRowExclusiveLock);
-    const Oid table = sync::table_of(relation);
+    const Oid table = table_of(relation);
     lock_as_owner(table, ShareRowExclusiveLock);
     refuse_if_in_use(table, verb);
     return table;
 }
 
-void install_and_build(const sync::Definition& definition, Oid table, FunctionCallInfo fcinfo) {
-    const sync::EdgeSource checked(definition);
-    sync::install_triggers(definition, table, pg::call(get_func_namespace, fcinfo->flinfo->fn_oid));
-    sync::Index::of(definition.relation).build_heir();
+void install_and_build(const Definition& definition, Oid table, FunctionCallInfo fcinfo) {
+    const EdgeSource checked(definition);
+    install_triggers(definition, table, pg::call(get_func_namespace, fcinfo->flinfo->fn_oid));
+    Index::of(definition.relation).build_for_commit();
 }
 
 }  // namespace
@@ -67,14 +67,14 @@ SQL_FUNCTION(create_index) {
     begin_command(fcinfo, "dnd_create_index()");
     const Oid relation = PG_GETARG_OID(0);
     const Oid table = lock_table_of(relation, "index");
-    if (sync::find_definition(relation))
+    if (find_definition(relation))
         throw pg::Error(ERRCODE_DUPLICATE_OBJECT,
                         "relation " + pg::quoted_name(relation) + " already has a dndtree index",
                         {},
                         "To replace it, first " + pg::call_on("dnd_drop_index", relation) +
                             " For another graph over the same table, index a view.");
 
-    sync::Definition definition;
+    Definition definition;
     definition.relation = relation;
     definition.source = key_column(relation, PG_GETARG_NAME(1)->data);
     definition.target = key_column(relation, PG_GETARG_NAME(2)->data);
@@ -93,9 +93,9 @@ SQL_FUNCTION(reindex) {
     begin_command(fcinfo, "dnd_reindex()");
     const Oid relation = PG_GETARG_OID(0);
     lock_as_owner(relation, ShareRowExclusiveLock);
-    const std::optional<sync::Definition> definition = sync::find_definition(relation);
+    const std::optional<Definition> definition = find_definition(relation);
     if (!definition)
-        sync::refuse_missing_index(relation);
+        refuse_missing_index(relation);
     install_and_build(*definition, lock_table_of(relation, "reindex"), fcinfo);
     PG_RETURN_VOID();
 }
@@ -107,9 +107,9 @@ SQL_FUNCTION(drop_index) {
     begin_command(fcinfo, "dnd_drop_index()");
     const Oid relation = PG_GETARG_OID(0);
     lock_as_owner(relation, AccessExclusiveLock);
-    const std::optional<sync::Definition> definition = sync::find_definition(relation);
+    const std::optional<Definition> definition = find_definition(relation);
     if (!definition && !if_exists)
-        sync::refuse_missing_index(relation);
+        refuse_missing_index(relation);
     if (!definition) {
         const std::string name = pg::quoted_name(relation);
         pg::call([&] {
@@ -117,12 +117,12 @@ SQL_FUNCTION(drop_index) {
         });
         PG_RETURN_VOID();
     }
-    for (const sync::CaptureTrigger& capture : sync::captures_of(*definition)) {
+    for (const CaptureTrigger& capture : captures_of(*definition)) {
         lock_as_owner(capture.table, AccessExclusiveLock);
         refuse_if_in_use(capture.table, "drop the index of");
     }
-    sync::drop_triggers(*definition);
-    sync::expect_drops();
+    drop_triggers(*definition);
+    expect_drops();
     PG_RETURN_VOID();
 }
 
@@ -135,8 +135,8 @@ SQL_FUNCTION(verify) {
             return pg::call([=] { return quote_literal_cstr(TextDatumGetCString(value)); });
         });
         Snapshot snapshot = callers_snapshot();
-        sync::each_edge(*open.held->layout, snapshot, snapshot->curcid,
-                        [&](const graph::Edge& edge) { verifier.add_row(edge); });
+        each_edge(*open.held->layout, snapshot, snapshot->curcid,
+                  [&](const graph::Edge& edge) { verifier.add_row(edge); });
         verifier.finish();
     } catch (const graph::Corruption& difference) {
         throw pg::Error(ERRCODE_INDEX_CORRUPTED,

@@ -2,9 +2,9 @@
 #include "pg/error.h"
 
 #include "api/default_graph.h"
+#include "api/transaction.h"
+#include "index/dsm_memory.h"
 #include "pg/watch.h"
-#include "sync/dsm_memory.h"
-#include "sync/transaction.h"
 
 #include "store/host.h"
 
@@ -34,8 +34,8 @@ void define_settings() {
     constexpr int megabyte = 1024;
     DefineCustomIntVariable("dndtree.max_memory",
                             "Sets the most shared memory that all dndtree indexes may use.",
-                            nullptr, &sync::max_memory_kb, 2048 * megabyte, 64, MAX_KILOBYTES,
-                            PGC_SIGHUP, GUC_UNIT_KB, nullptr, nullptr, nullptr);
+                            nullptr, &max_memory_kb, 2048 * megabyte, 64, MAX_KILOBYTES, PGC_SIGHUP,
+                            GUC_UNIT_KB, nullptr, nullptr, nullptr);
     DefineCustomStringVariable(
         "dndtree.default_graph",
         "Sets the relation for connected() and two_edge_connected() with two arguments.",
@@ -51,5 +51,5 @@ void _PG_init(void) {  // NOLINT(bugprone-reserved-identifier)
     dnd::api::host_the_engine();
     dnd::api::define_settings();
     dnd::pg::Watch::register_callbacks();
-    dnd::pg::boundary(dnd::sync::register_transaction_callbacks);
+    dnd::pg::boundary(dnd::api::register_transaction_callbacks);
 }

@@ -13,8 +13,8 @@ HeldGraph::HeldGraph(Oid relation) {
                         "Only the leader knows the transaction's own changes.",
                         "Mark the calling function PARALLEL RESTRICTED.");
     Snapshot snapshot = callers_snapshot();
-    sync::Index& index = sync::Index::of(relation);
-    const std::shared_ptr<const sync::Layout> layout = index.layout(snapshot);
+    Index& index = Index::of(relation);
+    const std::shared_ptr<const Layout> layout = index.layout(snapshot);
     if (std::optional<pg::Error> obstacle = obstacle_to_reading(layout->edges))
         throw std::move(*obstacle);
     held = index.graph_for(snapshot);
@@ -24,7 +24,8 @@ HeldGraph::HeldGraph(Oid relation) {
 const OpenGraph& detail::open_and_remember(Oid relation) {
     const HeldGraph opened(relation);
     std::rotate(recent_graphs.begin(), recent_graphs.end() - 1, recent_graphs.end());
-    recent_graphs.front() = {CallContext::now(), opened};  // opening may have raised the epoch
+    recent_graphs.front() = {CallContext::now(),
+                             opened};  // opening may have raised the graph_change_count
     return recent_graphs.front().open;
 }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "api/call_context.h"
-#include "sync/index.h"
+#include "index/index.h"
 
 #include <algorithm>
 #include <array>
@@ -29,7 +29,7 @@ struct OpenGraph {
     [[noreturn]] void refuse_two_edge() const;
 
     Oid relation = InvalidOid;
-    sync::KeyType key_type = sync::KeyType::integer;
+    KeyType key_type = KeyType::integer;
     const graph::Graph* graph = nullptr;
 };
 
@@ -37,7 +37,7 @@ struct OpenGraph {
 struct HeldGraph : OpenGraph {
     explicit HeldGraph(Oid relation);
 
-    std::shared_ptr<const sync::SnapshotGraph> held;
+    std::shared_ptr<const SnapshotGraph> held;
 };
 
 namespace detail {

@@ -44,7 +44,7 @@ pg::Error missing_select(Oid relation, Oid unreadable, Oid role) {
 }  // namespace
 
 // The checks that a query of the two key columns would have to pass.
-std::optional<pg::Error> obstacle_to_reading(const sync::EdgeSource& edges) {
+std::optional<pg::Error> obstacle_to_reading(const EdgeSource& edges) {
     const Oid relation = edges.definition.relation;
     const AttrNumber keys[] = {edges.definition.source, edges.definition.target};
     if (!may_select(GetUserId(), relation, keys))

@@ -1,14 +1,14 @@
 // Who may do what.
 #pragma once
 
-#include "sync/edge_source.h"
+#include "definition/edge_source.h"
 
 #include <optional>
 
 namespace dnd::api {
 
 // Why the current user may not learn the graph, if that is so.
-std::optional<pg::Error> obstacle_to_reading(const sync::EdgeSource& edges);
+std::optional<pg::Error> obstacle_to_reading(const EdgeSource& edges);
 
 // Checks ownership first, so that others cannot queue up for the lock.
 void lock_as_owner(Oid relation, LOCKMODE lock);

@@ -2,9 +2,9 @@
 #include "api/call_context.h"
 #include "api/privileges.h"
 #include "api/row_stream.h"
+#include "index/dsm_memory.h"
+#include "index/index.h"
 #include "pg/catalog.h"
-#include "sync/dsm_memory.h"
-#include "sync/index.h"
 
 #include <vector>
 
@@ -17,9 +17,7 @@ std::optional<Datum> count(bool is_known, std::uint64_t value) {
 
 class Indexes {
 public:
-    explicit Indexes(Oid /*type*/) : definitions_(sync::all_definitions()) {
-        sync::sweep_committed_drops();
-    }
+    explicit Indexes(Oid /*type*/) : definitions_(all_definitions()) { sweep_committed_drops(); }
 
     bool next(Row& row) {
         while (next_ < definitions_.size()) {
@@ -42,7 +40,7 @@ private:
         if (!pg::call(ConditionalLockRelationOid, relation, AccessShareLock))
             return {};
         try {
-            sync::Index& index = sync::Index::of(relation);
+            Index& index = Index::of(relation);
             const bool may_read = !obstacle_to_reading(index.layout(callers_snapshot())->edges);
             const auto held = index.loaded_graph_for(callers_snapshot());
             if (!held)
@@ -54,7 +52,7 @@ private:
     }
 
     // False if the relation has been dropped meanwhile.
-    static bool describe(const sync::Definition& definition, Row& row) {
+    static bool describe(const Definition& definition, Row& row) {
         const Oid relation = definition.relation;
         const Contents contents = look_into(relation);
         const char* source = pg::call(get_attname, relation, definition.source, true);
@@ -62,8 +60,8 @@ private:
         const Oid type = pg::call(get_atttype, relation, definition.source);
         if (source == nullptr || target == nullptr || !OidIsValid(type))
             return false;
-        const std::optional<sync::KeyType> key_type = sync::key_type_of(type);
-        const std::optional<sync::SlotHandle> slot = sync::SlotHandle::find(relation);
+        const std::optional<KeyType> key_type = key_type_of(type);
+        const std::optional<SlotHandle> slot = SlotHandle::find(relation);
         const auto convert = [](PGFunction input, const char* text) {
             return pg::call(DirectFunctionCall1Coll, input, InvalidOid, CStringGetDatum(text));
         };
@@ -82,7 +80,7 @@ private:
         return true;
     }
 
-    std::vector<sync::Definition> definitions_;
+    std::vector<Definition> definitions_;
     std::size_t next_ = 0;
 };
 
@@ -93,12 +91,12 @@ SQL_FUNCTION(index_status) {
 }
 
 SQL_FUNCTION(memory_status) {
-    sync::sweep_committed_drops();
-    const store::PagePool::Usage usage = sync::memory_usage();
+    sweep_committed_drops();
+    const store::PagePool::Usage usage = memory_usage();
     Row row;
     row.add(count(true, usage.used_bytes));
     row.add(count(true, usage.reserved_bytes));
-    row.add(count(true, sync::max_memory_bytes()));
+    row.add(count(true, max_memory_bytes()));
     TupleDesc descriptor = nullptr;
     pg::call(get_call_result_type, fcinfo, nullptr, &descriptor);
     return row.finish(pg::call(BlessTupleDesc, descriptor));

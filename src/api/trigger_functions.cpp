@@ -1,6 +1,6 @@
 // The functions of an index's two triggers.
-#include "sync/capture.h"
-#include "sync/own_changes.h"
+#include "capture/capture.h"
+#include "capture/own_changes.h"
 
 namespace dnd::api {
 namespace {
@@ -19,7 +19,7 @@ const TriggerData& after_trigger(FunctionCallInfo fcinfo, const char* name, bool
 }  // namespace
 
 SQL_FUNCTION(capture) {
-    sync::capture_row(after_trigger(fcinfo, "dnd_capture()", true), *fcinfo->flinfo);
+    capture_row(after_trigger(fcinfo, "dnd_capture()", true), *fcinfo->flinfo);
     return PointerGetDatum(nullptr);
 }
 
@@ -28,7 +28,7 @@ SQL_FUNCTION(capture) {
 SQL_FUNCTION(definition) {
     const TriggerData& trigger = after_trigger(fcinfo, "dnd_definition()", false);
     if (TRIGGER_FIRED_BY_TRUNCATE(trigger.tg_event))
-        sync::own_changes().note_truncation(RelationGetRelid(trigger.tg_relation));
+        own_changes().note_truncation(RelationGetRelid(trigger.tg_relation));
     return PointerGetDatum(nullptr);
 }
 

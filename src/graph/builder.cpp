@@ -14,7 +14,7 @@ Builder::Builder(store::VersionChain chain, const Options& options)
 
 void Builder::add_row(const Edge& edge) {
     store::step();
-    if (graph_->debts_.settle(edge, graph_->options().key_kind))
+    if (graph_->unmatched_removals_.match(edge, graph_->options().key_kind))
         return;
     if (graph_->options().key_kind == KeyKind::bytes) {
         intern_row(edge);
@@ -45,13 +45,13 @@ void Builder::intern_waiting() {
         intern_row({Key(keys[i]), Key(keys[i + 1])});
 }
 
-void Builder::owe_row(const Edge& edge) {
+void Builder::skip_row(const Edge& edge) {
     store::step();
-    graph_->debts_.owe(edge, graph_->options().key_kind);
+    graph_->unmatched_removals_.add(edge, graph_->options().key_kind);
 }
 
-void Builder::owe_debts_of(const Graph& graph) {
-    graph_->debts_ = graph.debts_;
+void Builder::skip_unmatched_removals_of(const Graph& graph) {
+    graph_->unmatched_removals_ = graph.unmatched_removals_;
 }
 
 void Builder::add_rows_of(const Graph& graph) {
@@ -106,7 +106,7 @@ bool Builder::number_by_key() {
         v = VertexId{static_cast<std::uint32_t>(key_of(v) - first + 1)};
     }
     auto numbered = std::make_unique<Graph>(graph_->fork().chain(), graph_->options());
-    numbered->debts_ = std::move(graph_->debts_);
+    numbered->unmatched_removals_ = std::move(graph_->unmatched_removals_);
     graph_ = std::move(numbered);
     tree_ = &graph_->tree();
     graph_->keys_.expect_ids_from(first);

@@ -21,10 +21,10 @@ public:
     VertexId add_vertex(const Key& key);
 
     // Leaves out a row that is added later.
-    void owe_row(const Edge& edge);
+    void skip_row(const Edge& edge);
 
-    // No owe_row() may come before this.
-    void owe_debts_of(const Graph& graph);
+    // No skip_row() may come before this.
+    void skip_unmatched_removals_of(const Graph& graph);
 
     void add_rows_of(const Graph& graph);
 

@@ -80,9 +80,9 @@ Change unpack(std::string_view& packed, KeyKind kind) {
 std::unique_ptr<Graph> Batch::rebuild(Graph& graph, std::string_view additions,
                                       std::string_view removals) const {
     Builder builder(graph.fork().chain(), graph.options());
-    builder.owe_debts_of(graph);
+    builder.skip_unmatched_removals_of(graph);
     while (!removals.empty())
-        builder.owe_row(unpack(removals, kind_).edge);
+        builder.skip_row(unpack(removals, kind_).edge);
     builder.add_rows_of(graph);
     graph.release();
     while (!additions.empty())

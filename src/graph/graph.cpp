@@ -21,15 +21,15 @@ Graph::Graph(store::VersionChain chain, const Options& options)
 }
 
 bool Graph::attach() {
-    if (in_debt())
-        debts_ = {};
+    if (has_unmatched_removals())
+        unmatched_removals_ = {};
     const bool found = fork_.attach();
     state_ = found ? stored_state_[0] : State{state_.options, 0, {}, {}};
     return found;
 }
 
 bool Graph::publish(store::Serial expected, std::span<const std::uint64_t> note) {
-    if (in_debt())
+    if (has_unmatched_removals())
         return false;
     state_.note_words = static_cast<std::uint32_t>(note.size());
     note_.reach(state_.note_words);
@@ -53,7 +53,7 @@ VertexId Graph::add_vertex(const Key& key) {
 
 void Graph::add_row(const Edge& edge) {
     store::step();
-    if (debts_.settle(edge, options().key_kind))
+    if (unmatched_removals_.match(edge, options().key_kind))
         return;
     const VertexId u = intern(edge.source);
     const VertexId v = intern(edge.target);
@@ -65,7 +65,7 @@ void Graph::remove_row(const Edge& edge) {
     const VertexId u = keys_.find(edge.source);
     const VertexId v = keys_.find(edge.target);
     if (u == VertexId::none || v == VertexId::none || !tree_.remove_row(u, v)) {
-        debts_.owe(edge, options().key_kind);
+        unmatched_removals_.add(edge, options().key_kind);
         return;
     }
     if (!exists(u))

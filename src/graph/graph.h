@@ -5,9 +5,9 @@
 #include <cstdint>
 #include <span>
 
-#include "graph/debts.h"
 #include "graph/dnd_tree.h"
 #include "graph/key_dictionary.h"
+#include "graph/unmatched_removals.h"
 #include "store/fork.h"
 
 namespace dnd::graph {
@@ -28,9 +28,9 @@ public:
 
     void add_row(const Edge& edge);
 
-    // Removing a row that is not there leaves the graph in debt until it is added.
+    // Removing a row that is not there cancels the next addition of that row.
     void remove_row(const Edge& edge);
-    bool in_debt() const { return !debts_.empty(); }
+    bool has_unmatched_removals() const { return !unmatched_removals_.empty(); }
 
     const Options& options() const { return state_.options; }
     const KeyDictionary& keys() const { return keys_; }
@@ -74,7 +74,7 @@ private:
     store::PagedArray<std::uint64_t> note_;
     KeyDictionary keys_;
     DndTree tree_;
-    Debts debts_;
+    UnmatchedRemovals unmatched_removals_;
 };
 
 }  // namespace dnd::graph

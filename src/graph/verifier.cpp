@@ -144,7 +144,7 @@ void Verifier::search_from(VertexId root) {
 }
 
 void Verifier::finish() {
-    if (graph_.in_debt())
+    if (graph_.has_unmatched_removals())
         throw Corruption("a row was removed that the index never had");
     compare_rows();
 

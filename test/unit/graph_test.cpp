@@ -188,10 +188,10 @@ TEST_F(Shapes, SerialKeysAreTheirOwnIdsUntilOthersTakeThem) {
 
 TEST_F(Shapes, ARemovalThatComesEarlyCancelsItsAddition) {
     graph->remove_row(edge(1, 2));
-    EXPECT_TRUE(graph->in_debt());
+    EXPECT_TRUE(graph->has_unmatched_removals());
     EXPECT_FALSE(publish(*graph));
     add({{2, 1}, {2, 3}});
-    EXPECT_FALSE(graph->in_debt());
+    EXPECT_FALSE(graph->has_unmatched_removals());
     expect_graph(*graph, IntRows{{2, 3}});
 }
 

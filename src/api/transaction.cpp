@@ -1,0 +1,141 @@
+#include "api/transaction.h"
+
+#include "capture/own_changes.h"
+#include "capture/serializable.h"
+#include "definition/log_table.h"
+#include "index/index.h"
+#include "pg/catalog.h"
+#include "worker/upkeep.h"
+
+extern "C" {
+#include <catalog/objectaccess.h>
+}
+
+#include <algorithm>
+#include <vector>
+
+namespace dnd::api {
+
+namespace {
+
+bool may_have_dropped = false;
+object_access_hook_type next_access_hook = nullptr;
+
+// Visits each partition that we wrote to, unless it was dropped or the write was rolled
+// back. A rollback releases the lock, so someone else may hold it by now.
+template <typename Visit>
+void each_leaf(const OwnChanges::ToIndex& changes, Visit visit) {
+    for (const Oid leaf : changes.leaves) {
+        if (pg::call(ConditionalLockRelationOid, leaf, RowExclusiveLock) &&
+            pg::CachedRow(RELOID, leaf))
+            visit(pg::OpenRelation(leaf, NoLock).get());
+    }
+}
+
+void log_changes(ChangeLog& log, Oid capture, const OwnChanges::ToIndex& changes,
+                 const Layout* published, bool preparing) {
+    const pg::PushedSnapshot snapshot(GetTransactionSnapshot);  // heap_insert() expects one
+
+    // A crash empties an unlogged table, but lets a prepared transaction commit later.
+    bool may_vanish = false;
+    if (preparing)
+        each_leaf(changes, [&](Relation leaf) { may_vanish |= !RelationIsPermanent(leaf); });
+
+    // A graph that is published on commit holds the changes already. The empty record is for
+    // serializable readers.
+    std::uint64_t weight = 0;
+    if (published != nullptr)
+        weight = ChangeLog::Writer(log, capture, published->edges.stamp).finish();
+    else if (may_vanish)
+        weight = ChangeLog::Writer(log, capture, unknown_changes).finish();
+    else
+        weight = changes.buffer.write(log, capture);
+
+    if (IsolationIsSerializable())
+        each_leaf(changes, note_serializable_write);
+    consider_upkeep(log, capture, weight, !preparing);
+}
+
+void before_end(bool preparing) {
+    OwnChanges& own = own_changes();
+    own.are_final = true;
+
+    // By position, since a view's functions may put more indexes to use.
+    std::vector<std::shared_ptr<const Layout>> published;
+    for (std::size_t i = 0; !preparing && i < Index::in_use().size(); ++i) {
+        if (auto layout = Index::in_use()[i]->complete_for_commit())
+            published.push_back(std::move(layout));
+    }
+
+    const Oid log_table = own.by_capture.empty() ? InvalidOid : find_log_table();
+    for (const auto& [capture, changes] : own.by_capture) {
+        // Without a log, either the extension is gone or the changes must not commit.
+        if (changes.buffer.is_empty() || (!OidIsValid(log_table) && !find_capture(capture)))
+            continue;
+        ChangeLog log(OidIsValid(log_table) ? log_table : require_log_table(), RowExclusiveLock);
+        const auto built =
+            std::find_if(published.begin(), published.end(),
+                         [id = capture](const auto& layout) { return layout->capture == id; });
+        log_changes(log, capture, changes, built == published.end() ? nullptr : built->get(),
+                    preparing);
+    }
+
+    if (may_have_dropped && !preparing)
+        sweep_dropped_indexes(true);
+}
+
+void after_end(bool committed) noexcept {
+    Index::end_transaction(committed);
+    own_changes().clear();
+    may_have_dropped = false;
+}
+
+void on_transaction_event(XactEvent event, void* /*argument*/) {
+    switch (event) {
+        case XACT_EVENT_PRE_COMMIT:
+        case XACT_EVENT_PRE_PREPARE:
+            pg::boundary([=] { before_end(event == XACT_EVENT_PRE_PREPARE); });
+            break;
+        case XACT_EVENT_PARALLEL_PRE_COMMIT:
+            break;
+        case XACT_EVENT_COMMIT:
+        case XACT_EVENT_PARALLEL_COMMIT:
+        case XACT_EVENT_ABORT:
+        case XACT_EVENT_PARALLEL_ABORT:
+        case XACT_EVENT_PREPARE:
+            after_end(event == XACT_EVENT_COMMIT);
+            break;
+    }
+}
+
+void on_subtransaction_event(SubXactEvent event, SubTransactionId subtransaction,
+                             SubTransactionId /*parent*/, void* /*argument*/) {
+    if (event != SUBXACT_EVENT_ABORT_SUB)
+        return;
+    own_changes().roll_back(subtransaction);
+    for (Index* index : Index::in_use())
+        index->doubt_layout();
+}
+
+// Partitions inherit no statement triggers, so only this sees their truncation.
+void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int part, void* argument) {
+    if (next_access_hook != nullptr)
+        next_access_hook(access, catalog, object, part, argument);
+    if (access == OAT_TRUNCATE)
+        pg::boundary([=] { own_changes().note_truncation(object); });
+}
+
+}  // namespace
+
+void register_transaction_callbacks() {
+    own_changes();
+    pg::call(RegisterXactCallback, on_transaction_event, nullptr);
+    pg::call(RegisterSubXactCallback, on_subtransaction_event, nullptr);
+    next_access_hook = std::exchange(object_access_hook, on_object_access);
+}
+
+void expect_drops() {
+    may_have_dropped = true;
+}
+
+}  // namespace dnd::api

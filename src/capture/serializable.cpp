@@ -1,0 +1,28 @@
+#include "capture/serializable.h"
+
+#include "log/change_log.h"
+#include "pg/catalog.h"
+
+extern "C" {
+#include <storage/predicate.h>
+}
+
+namespace dnd {
+
+void note_serializable_read(const Layout& layout, Snapshot snapshot) {
+    for (const Oid leaf : layout.leaves)
+        pg::call(PredicateLockRelation, pg::OpenRelation(leaf, AccessShareLock).get(), snapshot);
+
+    const pg::OpenRelation table(layout.edges.table, AccessShareLock);
+    ChangeLog(layout.log, AccessShareLock)
+        .each_unseen(layout.capture, Horizon(snapshot), [&](Xid xid) {
+            pg::call(CheckForSerializableConflictOut, table.get(), static_cast<TransactionId>(xid),
+                     snapshot);
+        });
+}
+
+void note_serializable_write(Relation leaf) {
+    pg::call(CheckForSerializableConflictIn, leaf, nullptr, InvalidBlockNumber);
+}
+
+}  // namespace dnd

@@ -1,0 +1,200 @@
+#include "definition/layout.h"
+
+#include "definition/log_table.h"
+#include "pg/catalog.h"
+
+extern "C" {
+#include <catalog/pg_constraint.h>
+#include <catalog/pg_inherits.h>
+#include <catalog/pg_proc.h>
+#include <catalog/pg_rewrite.h>
+#include <catalog/pg_trigger.h>
+#include <commands/trigger.h>
+#include <storage/sinval.h>
+}
+
+#include <filesystem>
+
+namespace dnd {
+
+namespace {
+
+[[noreturn]] void refuse_triggers(Oid relation, const std::string& detail) {
+    throw pg::Error(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
+                    "the dndtree index on " + pg::quoted_name(relation) + " cannot see changes",
+                    detail, "Restore the triggers with " + pg::call_on("dnd_reindex", relation));
+}
+
+Definition locked_definition(Oid relation) {
+    pg::call(LockRelationOid, relation, AccessShareLock);
+    std::optional<Definition> definition = find_definition(relation);
+    if (!definition)
+        refuse_missing_index(relation);
+    if (!definition->is_well_formed)
+        refuse_triggers(relation, "Trigger \"" + definition->name + "\" has an unknown argument.");
+    return *definition;
+}
+
+void check_leaf(Oid relation, Relation leaf) {
+    const auto named = [&] { return "Table " + pg::quoted_name(RelationGetRelid(leaf)); };
+    if (leaf->rd_tableam != GetHeapamTableAmRoutine())
+        refuse_relation(relation, ERRCODE_FEATURE_NOT_SUPPORTED,
+                        named() + " is foreign, or uses an access method other than heap.");
+    if (pg::call(find_inheritance_children, RelationGetRelid(leaf), NoLock) != NIL)
+        refuse_relation(relation, ERRCODE_FEATURE_NOT_SUPPORTED,
+                        named() + " has inheritance children, whose rows its triggers miss.");
+    if (!RelationIsPermanent(leaf) && RecoveryInProgress())
+        throw pg::Error(
+            ERRCODE_FEATURE_NOT_SUPPORTED,
+            "cannot use the dndtree index on " + pg::quoted_name(relation) + " during recovery",
+            named() + " is unlogged.", "Run ALTER TABLE ... SET LOGGED on the primary.");
+}
+
+bool changes_rows(char action) {
+    return action != FKCONSTR_ACTION_NOACTION && action != FKCONSTR_ACTION_RESTRICT;
+}
+
+void add_cascading_parents(Oid table, std::vector<Oid>& parents) {
+    pg::CatalogScan scan(ConstraintRelationId, ConstraintRelidTypidNameIndexId,
+                         {pg::oid_is(Anum_pg_constraint_conrelid, table)});
+    while (HeapTuple tuple = scan.next()) {
+        const auto& key = pg::form_of<FormData_pg_constraint>(tuple);
+        if (key.contype == CONSTRAINT_FOREIGN &&
+            (changes_rows(key.confdeltype) || changes_rows(key.confupdtype)))
+            parents.push_back(key.confrelid);
+    }
+}
+
+// Two copies of a template have the same catalog, and one after the other may have
+// the same OID. What differs is when their files were made.
+std::uint64_t database_birth() {
+    static const auto birth =
+        std::filesystem::last_write_time(std::string(DatabasePath) + "/PG_VERSION");
+    return birth.time_since_epoch().count();
+}
+
+}  // namespace
+
+void refuse_missing_index(Oid relation) {
+    throw pg::Error(ERRCODE_UNDEFINED_OBJECT,
+                    "relation " + pg::quoted_name(relation) + " has no dndtree index", {},
+                    "Create one with " + pg::call_on("dnd_create_index", relation));
+}
+
+Layout::Layout(Oid relation) : edges(locked_definition(relation)), locked_{edges.table} {
+    const std::string name = edges.definition.capture_name();
+    for (std::size_t next = 0; next < locked_.size(); ++next)  // NOLINT: it grows on the way
+        add_table(locked_[next], name);
+    std::sort(leaves.begin(), leaves.end());
+    std::sort(cascading.begin(), cascading.end());
+    cascading.erase(std::unique(cascading.begin(), cascading.end()), cascading.end());
+    std::erase_if(cascading, [&](Oid parent) { return has_origin(parent); });
+    if (!serves(triggers_.front(), edges.definition))
+        refuse_triggers(relation, "Trigger \"" + name + "\" belongs to another index.");
+    capture = triggers_.front().oid;
+
+    // The log is part of the layout too, since REFRESH would empty it.
+    log = require_log_table();
+    pg::call(LockRelationOid, log, AccessShareLock);
+    locked_.push_back(log);
+    if (edges.is_view())
+        locked_.insert(locked_.begin(), relation);
+
+    Digest digest;
+    digest.add(database_birth());
+    digest.add(edges.stamp);
+    digest.add(edges.definition.version.xmin);
+    digest.add((edges.definition.two_edge ? 1 : 0) + (edges.definition.parallel_edges ? 2 : 0));
+    add_row(edges.definition.version);
+    for (const RowVersion& row : edges.catalog_rows)
+        add_row(row);
+    for (const CaptureTrigger& trigger : triggers_) {
+        digest.add(trigger.oid);
+        digest.add(trigger.version.xmin);
+        add_row(trigger.version);
+    }
+    for (const Oid leaf : leaves)
+        add_storage(leaf, digest);
+    add_storage(log, digest);
+    fingerprint = digest.value;
+
+    // Watching the catalogs themselves has us read their rows again once they are frozen.
+    std::vector<Oid> watched = locked_;
+    watched.insert(watched.end(),
+                   {RelationRelationId, TriggerRelationId, RewriteRelationId, ProcedureRelationId});
+    watch_.narrow_to(std::move(watched));
+}
+
+void Layout::add_table(Oid table, const std::string& capture_name) {
+    const Oid relation = edges.definition.relation;
+    const pg::OpenRelation opened(table, NoLock);
+    const bool is_leaf = opened->rd_rel->relkind != RELKIND_PARTITIONED_TABLE;
+    if (is_leaf)
+        check_leaf(relation, opened.get());
+
+    const std::optional<CaptureTrigger> trigger = find_capture(table, capture_name);
+    if (!trigger)
+        refuse_triggers(relation, "The capture trigger on " + pg::quoted_name(table) + " is gone.");
+    if (is_leaf && trigger->firing != TRIGGER_FIRES_ALWAYS)
+        refuse_triggers(relation, "Trigger \"" + capture_name + "\" on " + pg::quoted_name(table) +
+                                      " is disabled, or not enabled ALWAYS.");
+    triggers_.push_back(*trigger);
+    add_cascading_parents(table, cascading);
+
+    if (is_leaf) {
+        leaves.push_back(table);
+        return;
+    }
+    const List* partitions = pg::call(find_inheritance_children_extended, table, true,
+                                      AccessShareLock, &is_transient_, nullptr);
+    for (int i = 0; i < list_length(partitions); ++i)
+        locked_.push_back(list_nth_oid(partitions, i));
+}
+
+// A GRANT rewrites the pg_class row as well, so its author is not in the fingerprint.
+void Layout::add_storage(Oid relation, Digest& digest) {
+    const pg::CachedRow row(RELOID, relation);
+    digest.add(pg::form_of<FormData_pg_class>(row.tuple()).relfilenode);
+    add_row(RowVersion::of(row.tuple()));
+}
+
+void Layout::add_row(const RowVersion& row) {
+    own_since = std::max(own_since, row.own_since());
+    if (!row.is_own && !row.is_frozen)
+        authors_.push_back(row.xmin);
+}
+
+bool Layout::revalidate() const {
+    pg::call([this] {
+        for (const Oid relation : locked_) {
+            if (!is_stale())
+                LockRelationOid(relation, AccessShareLock);
+        }
+        // A lock that we held already brings no news, and not all DDL waits for ours.
+        AcceptInvalidationMessages();
+    });
+    return !is_stale();
+}
+
+bool Layout::log_reaches(Snapshot snapshot) const {
+    const auto is_unseen = [&](TransactionId xid) { return XidInMVCCSnapshot(xid, snapshot); };
+    if (pg::call([&] { return std::any_of(authors_.begin(), authors_.end(), is_unseen); }))
+        return false;
+
+    // DISABLE TRIGGER and dnd_reindex() do not wait for readers, and their commit shows in
+    // snapshots a moment before its invalidation arrives. So ask the snapshot itself.
+    const auto still_stands = [&](Oid trigger, const RowVersion& version) {
+        if (version.is_own)
+            return true;
+        pg::CatalogScan scan(TriggerRelationId, TriggerOidIndexId,
+                             {pg::oid_is(Anum_pg_trigger_oid, trigger)}, snapshot);
+        HeapTuple row = scan.next();
+        return row != nullptr && HeapTupleHeaderGetRawXmin(row->t_data) == version.xmin;
+    };
+    return still_stands(edges.definition.trigger, edges.definition.version) &&
+           std::all_of(triggers_.begin(), triggers_.end(), [&](const CaptureTrigger& trigger) {
+               return still_stands(trigger.oid, trigger.version);
+           });
+}
+
+}  // namespace dnd

@@ -1,0 +1,63 @@
+// Everything in the catalog that an index's contents depend on.
+//
+// Triggers see only rows. What else changes the graph (TRUNCATE, a rewrite, a new
+// partition, a replaced view, a disabled trigger) changes a catalog row, and so
+// the fingerprint. Versions with different fingerprints have nothing to do with
+// each other.
+#pragma once
+
+#include "definition/edge_source.h"
+#include "pg/watch.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <vector>
+
+namespace dnd {
+
+class Layout {
+    pg::Watch watch_;  // first, so that it sees what changes while the rest is read
+
+public:
+    // Locks what a query of the relation would. Throws pg::Error if there is no
+    // index, or none that can be trusted.
+    explicit Layout(Oid relation);
+
+    // Takes the same locks again, and tells whether the layout still holds.
+    bool revalidate() const;
+
+    // Whether every change that the snapshot does not see, and every later change
+    // that it does see, is in the change log.
+    bool log_reaches(Snapshot snapshot) const;
+
+    // Changes name their partition, or 0 for a plain table.
+    bool has_origin(std::uint32_t origin) const {
+        return origin == 0 || std::binary_search(leaves.begin(), leaves.end(), origin);
+    }
+
+    EdgeSource edges;
+    Oid capture = InvalidOid;  // the trigger on the table, which names the index in the log
+    Oid log = InvalidOid;
+    std::vector<Oid> leaves;     // the tables that hold rows, ascending
+    std::vector<Oid> cascading;  // the other tables whose foreign-key actions change them
+    std::uint64_t fingerprint = 0;
+
+    // The first command that sees all of this transaction's own part in the layout.
+    CommandId own_since = FirstCommandId;
+
+    bool is_stale() const { return watch_.is_stale() || is_transient_; }
+
+private:
+    void add_table(Oid table, const std::string& capture_name);
+    void add_storage(Oid relation, Digest& digest);
+    void add_row(const RowVersion& row);
+
+    std::vector<Oid> locked_;
+    std::vector<CaptureTrigger> triggers_;
+    std::vector<TransactionId> authors_;  // of the catalog rows, if some snapshot may miss them
+    bool is_transient_ = false;           // it depends on the snapshot
+};
+
+[[noreturn]] void refuse_missing_index(Oid relation);
+
+}  // namespace dnd

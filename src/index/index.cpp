@@ -1,0 +1,324 @@
+#include "index/index.h"
+
+#include "capture/cascades.h"
+#include "capture/own_changes.h"
+#include "capture/serializable.h"
+#include "index/dsm_memory.h"
+#include "index/engine_errors.h"
+#include "index/table_scan.h"
+#include "pg/advisory_lock.h"
+#include "pg/catalog.h"
+
+#include <algorithm>
+#include <tuple>
+#include <unordered_map>
+
+namespace dnd {
+
+namespace {
+
+// A statement and those that its functions run each need their own.
+constexpr std::size_t graphs_kept = 4;
+
+// Never destroyed: by the time of exit(), shared memory is gone.
+auto& indexes = *new std::unordered_map<Oid, Index>();
+auto& indexes_in_use = *new std::vector<Index*>();
+
+}  // namespace
+
+// A view's functions run in the middle of our work, and must not start more of it.
+class Index::Busy {
+public:
+    explicit Busy(Index& index) : index_(index) {
+        if (std::exchange(index.is_busy_, true))
+            throw pg::Error(ERRCODE_FEATURE_NOT_SUPPORTED,
+                            "cannot use the dndtree index on " + pg::quoted_name(index.relation_) +
+                                " from its own expressions",
+                            {}, "Take the call out of the view's functions.");
+    }
+    ~Busy() { index_.is_busy_ = false; }
+    Busy(const Busy&) = delete;
+    Busy& operator=(const Busy&) = delete;
+
+private:
+    Index& index_;
+};
+
+struct Index::Target {
+    Snapshot snapshot;
+    Horizon horizon;
+    CommandId command;
+    CommandId base;   // the command whose rows a build would read
+    bool is_private;  // the transaction has changed the index behind its triggers
+    bool follows_log;
+    ChangeBuffer* buffer;
+
+    bool is_met_by(const SnapshotGraph& held) const {
+        return held.horizon == horizon &&
+               (buffer == nullptr || buffer->is_current(held.own, command));
+    }
+};
+
+Index& Index::of(Oid relation) {
+    Index& index = indexes.try_emplace(relation, relation).first->second;
+    if (!index.is_in_use_) {
+        indexes_in_use.push_back(&index);
+        index.is_in_use_ = true;
+    }
+    return index;
+}
+
+const std::vector<Index*>& Index::in_use() {
+    return indexes_in_use;
+}
+
+void Index::refresh_layout() {
+    doubt_layout();
+    if (layout_ && layout_->revalidate())
+        return;
+    layout_.reset();
+    reached_.reset();
+    layout_ = std::make_shared<const Layout>(relation_);
+}
+
+// A partition may be attached while a statement runs, which must not change its graph.
+std::shared_ptr<const Layout> Index::layout(Snapshot snapshot) {
+    const Busy busy(*this);
+    const std::pair statement(GetCurrentStatementStartTimestamp(), SnapshotKey(snapshot));
+    if (statement != layout_checked_for_) {
+        refresh_layout();
+        layout_checked_for_ = statement;
+    }
+    return layout_;
+}
+
+bool Index::log_reaches(Snapshot snapshot, const Horizon& horizon) {
+    if (reached_ == horizon)
+        return true;
+    if (!layout_->log_reaches(snapshot))
+        return false;
+    reached_ = horizon;
+    return true;
+}
+
+// Graphs only move forward. One that is ahead stays where it is, for the statement
+// that took it there will ask again.
+Index::Held Index::take_nearest(const Target& target) {
+    const auto rank = [&](const Held& held) {
+        const bool fits = held->layout->fingerprint == layout_->fingerprint &&
+                          held->own.base() == target.base && held->own.frontier() <= target.command;
+        const bool is_exact = fits && target.is_met_by(*held);
+        const bool can_move =
+            fits && held.use_count() == 1 &&
+            (held->horizon == target.horizon ||
+             (held->follows_log && target.follows_log && target.horizon.includes(held->horizon)));
+        return std::tuple(is_exact || can_move, is_exact, held->own.frontier(), held->horizon.xmax);
+    };
+    auto chosen = std::max_element(graphs_.begin(), graphs_.end(),
+                                   [&](const Held& a, const Held& b) { return rank(a) < rank(b); });
+    if (chosen != graphs_.end() && std::get<0>(rank(*chosen))) {
+        Held held = std::move(*chosen);
+        graphs_.erase(chosen);
+        return held;
+    }
+    chosen = std::find_if(graphs_.begin(), graphs_.end(),
+                          [](const Held& held) { return held.use_count() == 1; });
+    if (graphs_.size() >= graphs_kept && chosen != graphs_.end()) {
+        ++graph_change_count;
+        graphs_.erase(chosen);
+    }
+    return nullptr;
+}
+
+// Changes commute, so other transactions' can go on top of our own.
+bool Index::move(SnapshotGraph& held, const Target& target) {
+    graph::Batch batch(layout_->edges.key_kind());
+    if (held.horizon != target.horizon) {
+        // With nothing of ours to lose, the shared version is the better start.
+        if (!target.is_private && held.own.frontier() == FirstCommandId)
+            return false;
+        if (!ChangeLog(layout_->log, AccessShareLock)
+                 .read(*layout_, held.horizon, target.horizon, batch))
+            return false;
+        held.horizon = target.horizon;
+    }
+    if (target.buffer != nullptr &&
+        !target.buffer->advance(held.own, target.command, *layout_, batch))
+        return false;
+    if (batch.size() > 0)
+        batch.apply_to(held.graph);
+    return true;
+}
+
+std::unique_ptr<graph::Graph> Index::take_spare() {
+    if (spare_ && spare_slot_ == slot_->identity())
+        return std::move(spare_);
+    return std::make_unique<graph::Graph>(slot_->chain());
+}
+
+bool Index::start_over(SnapshotGraph& held, const Target& target, bool may_build) {
+    held = {.graph = held.graph ? std::move(held.graph) : take_spare(),
+            .layout = layout_,
+            .horizon = target.horizon,
+            .own = ChangeBuffer::Cursor(target.base, target.buffer),
+            .follows_log = target.follows_log};
+    SharedVersion shared(*layout_, *slot_, known_current_);
+    const bool can_share = target.follows_log && !target.is_private;
+    if (!may_build)
+        return can_share && shared.load(held.graph, target.horizon) && move(held, target);
+
+    if (can_share) {
+        shared.load_or_build(held.graph, target.horizon, target.snapshot);
+    } else {
+        held.graph->release();
+        held.graph = build_from_table(*layout_, *slot_, target.snapshot, target.base);
+    }
+    return move(held, target);
+}
+
+Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
+    const Busy busy(*this);
+    if (!slot_)
+        slot_ = may_build ? SlotHandle::find_or_add(relation_) : SlotHandle::find(relation_);
+    if (!slot_)
+        return nullptr;
+
+    const CommandId base =
+        has_uncaptured_cascade(*layout_) ? snapshot->curcid : own_changes().base_for(*layout_);
+    const Horizon horizon(snapshot);
+    const Target target{.snapshot = snapshot,
+                        .horizon = horizon,
+                        .command = snapshot->curcid,
+                        .base = std::min(base, snapshot->curcid),
+                        .is_private = base != FirstCommandId,
+                        .follows_log = log_reaches(snapshot, horizon),
+                        .buffer = own_changes().find(layout_->capture)};
+
+    // While it is out of the list, an error destroys the graph and frees its pages.
+    graphs_.reserve(graphs_.size() + 1);
+    Held held = take_nearest(target);
+    if (!held || !target.is_met_by(*held)) {
+        ++graph_change_count;
+        if (!held)
+            held = std::make_shared<SnapshotGraph>();
+        if (!(held->graph && move(*held, target)) && !start_over(*held, target, may_build))
+            return nullptr;
+    }
+    graphs_.push_back(held);
+    return held;
+}
+
+std::shared_ptr<SnapshotGraph> Index::graph_for(Snapshot snapshot) {
+    if (IsolationIsSerializable() && predicate_locked_ != layout_->fingerprint) {
+        note_serializable_read(*layout_, snapshot);
+        predicate_locked_ = layout_->fingerprint;
+    }
+    return translate_engine_errors(relation_, [&] { return resolve(snapshot, true); });
+}
+
+std::shared_ptr<SnapshotGraph> Index::loaded_graph_for(Snapshot snapshot) {
+    try {
+        return resolve(snapshot, false);
+    } catch (const store::MemoryLimitReached&) {
+        return nullptr;
+    } catch (const SharedMemoryExhausted&) {
+        return nullptr;
+    }
+}
+
+void Index::build_for_commit() {
+    // An older snapshot may miss writers that finished while we waited for the lock.
+    const pg::PushedSnapshot latest(GetLatestSnapshot);
+    doubt_layout();
+    layout(latest.get());
+    translate_engine_errors(relation_, [&] {
+        return resolve(latest.get(), true);
+    })->publish_on_commit = true;
+}
+
+std::shared_ptr<const Layout> Index::complete_for_commit() {
+    const auto found = std::find_if(graphs_.rbegin(), graphs_.rend(),
+                                    [](const Held& held) { return held->publish_on_commit; });
+    if (found == graphs_.rend())
+        return nullptr;
+    const Held built = *found;
+    for (const Held& held : graphs_)
+        held->publish_on_commit = false;
+    try {
+        const pg::PushedSnapshot snapshot(GetTransactionSnapshot);  // for a view's functions
+        const Busy busy(*this);
+        if (!pg::CachedRow(RELOID, relation_))
+            return nullptr;
+        refresh_layout();
+        const CommandId base = own_changes().base_for(*layout_);
+        const Target everything{.snapshot = snapshot.get(),
+                                .horizon = built->horizon,
+                                .command = InvalidCommandId,
+                                .base = base,
+                                .is_private = true,
+                                .follows_log = true,
+                                .buffer = own_changes().find(layout_->capture)};
+        if (built->layout->fingerprint != layout_->fingerprint || built->own.base() != base ||
+            !built->follows_log ||
+            !translate_engine_errors(relation_, [&] { return move(*built, everything); }))
+            return nullptr;
+    } catch (const pg::Error&) {
+        return nullptr;  // the first query will build, or report it
+    }
+    // Readers that see the commit a moment before the graph is published then wait for it.
+    pg::try_lock(pg::LockPurpose::build, layout_->capture);
+    built->publish_on_commit = true;
+    return layout_;
+}
+
+// After a commit. A fork that holds all of the transaction's changes is what the next
+// reader would otherwise make from the log.
+void Index::publish_after_commit(SnapshotGraph& held) {
+    const SharedVersion shared(*held.layout, *slot_, known_current_);
+    if (held.publish_on_commit) {
+        shared.publish(*held.graph, held.horizon, slot_->chain().current_serial());
+        return;
+    }
+    const store::Serial base = held.graph->fork().base();
+    if (held.own.frontier() == FirstCommandId || base == store::Serial::none)
+        return;
+    const ChangeBuffer* buffer = own_changes().find(held.layout->capture);
+    if (buffer != nullptr && buffer->is_current(held.own, InvalidCommandId) &&
+        held.horizon.add(U64FromFullTransactionId(GetTopFullTransactionIdIfAny())) &&
+        shared.publish(*held.graph, held.horizon, base) && held.layout == layout_)
+        reached_ = held.horizon;
+}
+
+void Index::release(bool committed) noexcept {
+    for (const Held& held : graphs_) {
+        if (committed)
+            pg::quietly([&] { publish_after_commit(*held); });
+        held->graph->release();
+        spare_ = std::move(held->graph);
+        spare_slot_ = slot_->identity();
+    }
+    graphs_.clear();
+    slot_.reset();
+    is_in_use_ = false;
+    doubt_layout();
+    predicate_locked_ = 0;
+    if (layout_ && layout_->own_since != FirstCommandId)
+        layout_.reset();
+}
+
+void Index::end_transaction(bool committed) noexcept {
+    if (indexes_in_use.empty())
+        return;
+    for (Index* index : indexes_in_use)
+        index->release(committed);
+    indexes_in_use.clear();
+
+    // Forget stale cache entries, or dropped relations would pile up.
+    constexpr std::size_t few = 16;
+    if (indexes.size() > few)
+        std::erase_if(indexes, [](const auto& entry) {
+            return !entry.second.layout_ || entry.second.layout_->is_stale();
+        });
+}
+
+}  // namespace dnd

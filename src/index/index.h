@@ -1,0 +1,91 @@
+// One backend's access to one index: from a snapshot to the graph that it sees.
+#pragma once
+
+#include "capture/change_buffer.h"
+#include "definition/layout.h"
+#include "index/registry.h"
+#include "index/shared_version.h"
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "graph/graph.h"
+
+namespace dnd {
+
+// A graph as of one of this transaction's snapshots. It is moved along to later
+// snapshots unless somebody else holds on to it, and dies with the transaction.
+struct SnapshotGraph {
+    std::unique_ptr<graph::Graph> graph;
+    std::shared_ptr<const Layout> layout;
+    Horizon horizon;
+    ChangeBuffer::Cursor own;
+    bool follows_log = false;        // the log reaches its horizon
+    bool publish_on_commit = false;  // it becomes the shared version on commit
+};
+
+class Index {
+public:
+    // The reference holds until the transaction ends.
+    static Index& of(Oid relation);
+    static const std::vector<Index*>& in_use();
+    static void end_transaction(bool committed) noexcept;
+
+    explicit Index(Oid relation) : relation_(relation) {}
+
+    // Locks the relation. Throws if it has no index that can be trusted.
+    std::shared_ptr<const Layout> layout(Snapshot snapshot);
+
+    // A rollback undoes DDL and releases locks, all within one statement and snapshot.
+    void doubt_layout() noexcept { layout_checked_for_ = {}; }
+
+    // The graph that the snapshot sees, for a layout from the call above.
+    std::shared_ptr<SnapshotGraph> graph_for(Snapshot snapshot);
+
+    // The same, but null where that would take a build.
+    std::shared_ptr<SnapshotGraph> loaded_graph_for(Snapshot snapshot);
+
+    // For a transaction that has just written the definition and keeps writers out.
+    // Nobody can use the new fingerprint before the commit, so the graph may hold
+    // the transaction's own rows.
+    void build_for_commit();
+
+    // Adds the transaction's later changes to that graph, just before the commit. Null if
+    // there is no such graph, or if later DDL has outdated it.
+    std::shared_ptr<const Layout> complete_for_commit();
+
+private:
+    class Busy;
+    struct Target;
+    using Held = std::shared_ptr<SnapshotGraph>;
+
+    void refresh_layout();
+    Held resolve(Snapshot snapshot, bool may_build);
+    bool log_reaches(Snapshot snapshot, const Horizon& horizon);
+    Held take_nearest(const Target& target);
+    bool move(SnapshotGraph& held, const Target& target);
+    bool start_over(SnapshotGraph& held, const Target& target, bool may_build);
+    std::unique_ptr<graph::Graph> take_spare();
+    void publish_after_commit(SnapshotGraph& held);
+    void release(bool committed) noexcept;
+
+    Oid relation_;
+    std::shared_ptr<const Layout> layout_;
+    SharedVersion::KnownCurrent known_current_;
+    std::optional<Horizon> reached_;  // the last that the log was found to reach
+
+    // A released graph, kept for the page addresses that it has cached.
+    std::unique_ptr<graph::Graph> spare_;
+    const Slot* spare_slot_ = nullptr;
+
+    // For the length of a transaction.
+    bool is_in_use_ = false;
+    bool is_busy_ = false;
+    std::optional<SlotHandle> slot_;
+    std::vector<Held> graphs_;  // the most recently used last
+    std::pair<TimestampTz, SnapshotKey> layout_checked_for_;
+    std::uint64_t predicate_locked_ = 0;  // a fingerprint
+};
+
+}  // namespace dnd

@@ -1,0 +1,162 @@
+#include "index/table_scan.h"
+
+#include "definition/edge_reader.h"
+#include "index/dsm_memory.h"
+#include "pg/catalog.h"
+
+extern "C" {
+#include <commands/progress.h>
+#include <common/pg_prng.h>
+#include <storage/bufmgr.h>
+#include <utils/backend_progress.h>
+#include <utils/backend_status.h>
+#include <utils/timestamp.h>
+}
+
+#include <algorithm>
+
+#include "graph/builder.h"
+
+namespace dnd {
+
+namespace {
+
+// Shows a build in pg_stat_progress_create_index, unless the backend is reporting
+// on another command, such as the COPY whose trigger called us.
+class Progress {
+public:
+    explicit Progress(const Layout& layout)
+        : is_ours_(MyBEEntry != nullptr &&
+                   MyBEEntry->st_progress_command == PROGRESS_COMMAND_INVALID) {
+        if (!is_ours_)
+            return;
+        int64 blocks = 0;
+        for (const Oid leaf : layout.leaves) {
+            const pg::OpenRelation table(leaf, AccessShareLock);
+            blocks += pg::call(RelationGetNumberOfBlocksInFork, table.get(), MAIN_FORKNUM);
+        }
+        pgstat_progress_start_command(PROGRESS_COMMAND_CREATE_INDEX,
+                                      layout.edges.definition.relation);
+        set(PROGRESS_CREATEIDX_COMMAND, PROGRESS_CREATEIDX_COMMAND_CREATE);
+        set(PROGRESS_CREATEIDX_PHASE, PROGRESS_CREATEIDX_PHASE_BUILD);
+        set(PROGRESS_SCAN_BLOCKS_TOTAL, blocks);
+    }
+    ~Progress() {
+        if (is_ours_)
+            pgstat_progress_end_command();
+    }
+    Progress(const Progress&) = delete;
+    Progress& operator=(const Progress&) = delete;
+
+    void count_block(int64 rows) {
+        set(PROGRESS_SCAN_BLOCKS_DONE, ++blocks_done_);
+        set(PROGRESS_CREATEIDX_TUPLES_DONE, rows);
+    }
+
+private:
+    void set(int field, int64 value) const {
+        if (is_ours_)
+            pgstat_progress_update_param(field, value);
+    }
+
+    bool is_ours_;
+    int64 blocks_done_ = 0;
+};
+
+template <typename Visit>
+void scan_leaves(const Layout& layout, Snapshot snapshot, CommandId command, Progress* progress,
+                 Visit visit) {
+    SnapshotData as_of_command = *snapshot;
+    as_of_command.curcid = command;
+    int64 rows = 0;
+    for (const Oid leaf : layout.leaves) {
+        const pg::OpenRelation table(leaf, AccessShareLock);
+        const pg::OwnedContext per_table = pg::make_context(CurrentMemoryContext, "dndtree scan");
+        MemoryContext per_row = pg::make_context(per_table.get(), "dndtree row").release();
+        const pg::UseContext use(per_table.get());
+        pg::call([&] {
+            const EdgeReader reader(layout.edges, table.get());
+            TupleTableSlot* row = table_slot_create(table.get(), nullptr);
+            TableScanDesc scan =
+                table_beginscan_strat(table.get(), &as_of_command, 0, nullptr, true, false);
+            BlockNumber block = InvalidBlockNumber;
+            while (table_scan_getnextslot(scan, ForwardScanDirection, row)) {
+                CHECK_FOR_INTERRUPTS();
+                ++rows;
+                const BlockNumber here = ItemPointerGetBlockNumber(&row->tts_tid);
+                if (std::exchange(block, here) != here && progress != nullptr)
+                    progress->count_block(rows);
+
+                MemoryContextSwitchTo(per_row);
+                if (const std::optional<graph::Edge> edge = reader.read(row)) {
+                    reader.check_lengths(*edge);
+                    visit(*edge);
+                }
+                MemoryContextSwitchTo(per_table.get());
+                MemoryContextReset(per_row);
+            }
+            table_endscan(scan);
+            ExecDropSingleTupleTableSlot(row);
+        });
+    }
+}
+
+std::size_t room_left() {
+    const std::size_t limit = max_memory_bytes();
+    return limit - std::min(limit, memory_usage().used_bytes);
+}
+
+// Until there is more room or some time has passed, the next build would only fail
+// in the same way.
+void repeat_recent_failure(const Layout& layout, const SlotHandle& slot) {
+    constexpr std::size_t noise = std::size_t{256} * 1024;
+    const BuildFailure failure = slot.last_failure();
+    if (failure.fingerprint != layout.fingerprint || GetCurrentTimestamp() >= failure.retry_at ||
+        room_left() > failure.room + noise)
+        return;
+    if (failure.code == 0)
+        throw store::MemoryLimitReached();
+    throw SharedMemoryExhausted(failure.code, "a build ran out of it a moment ago");
+}
+
+}  // namespace
+
+void each_edge(const Layout& layout, Snapshot snapshot, CommandId command,
+               const std::function<void(const graph::Edge&)>& visit) {
+    scan_leaves(layout, snapshot, command, nullptr, visit);
+}
+
+std::unique_ptr<graph::Graph> build_from_table(const Layout& layout, const SlotHandle& slot,
+                                               Snapshot snapshot, CommandId command) {
+    sweep_committed_drops();
+    repeat_recent_failure(layout, slot);
+
+    const TimestampTz start = GetCurrentTimestamp();
+    const auto note_failure = [&](int code) {
+        // Builds that fail then take at most a tenth of one core.
+        const TimestampTz now = GetCurrentTimestamp();
+        const TimestampTz pause = std::max<TimestampTz>(USECS_PER_SEC, 10 * (now - start));
+        slot.note_failure({layout.fingerprint, now + pause, room_left(), code});
+    };
+    try {
+        const Definition& definition = layout.edges.definition;
+        graph::Builder builder(slot.chain(), {.key_kind = layout.edges.key_kind(),
+                                              .two_edge = definition.two_edge,
+                                              .parallel_edges = definition.parallel_edges,
+                                              .seed = pg_prng_uint64(&pg_global_prng_state)});
+        Progress progress(layout);
+        scan_leaves(layout, snapshot, command, &progress,
+                    [&](const graph::Edge& edge) { builder.add_row(edge); });
+        std::unique_ptr<graph::Graph> graph = builder.finish();
+        slot.count_build();
+        return graph;
+    } catch (const store::MemoryLimitReached&) {
+        note_failure(0);
+        throw;
+    } catch (const SharedMemoryExhausted& error) {
+        note_failure(error.code);
+        throw;
+    }
+}
+
+}  // namespace dnd

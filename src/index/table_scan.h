@@ -1,0 +1,23 @@
+// Reading an index's edges from its table: the way that is always right.
+#pragma once
+
+#include "definition/layout.h"
+#include "index/registry.h"
+
+#include <functional>
+#include <memory>
+
+#include "graph/graph.h"
+
+namespace dnd {
+
+// Visits the edges that the snapshot would see as of `command`. With command 0,
+// those are the ones without this transaction's changes.
+void each_edge(const Layout& layout, Snapshot snapshot, CommandId command,
+               const std::function<void(const graph::Edge&)>& visit);
+
+// Builds a graph of the same edges. It has no base, and nobody else sees it yet.
+std::unique_ptr<graph::Graph> build_from_table(const Layout& layout, const SlotHandle& slot,
+                                               Snapshot snapshot, CommandId command);
+
+}  // namespace dnd
