@@ -36,82 +36,302 @@ COMMENT ON FUNCTION dnd_definition IS
 -- Queries
 --
 -- They are PARALLEL RESTRICTED because only the leader knows its transaction's own
--- changes. A signature with "key" is made for bigint, text and uuid. One with
--- "anyelement" is also made for bigint, without its key_type argument.
+-- changes. Those with a key_type argument are not STRICT, since it is usually NULL.
 
-DO $$
-DECLARE
-    f record;
-    key text;
-    arguments text;
-BEGIN
-    FOR f IN SELECT * FROM (VALUES
-        ('connected', 'edges regclass, u key, v key', 'boolean', 'COST 10',
-         'whether a path joins u and v'),
-        ('connected', 'u key, v key', 'boolean', 'COST 10',
-         'whether a path joins u and v in dndtree.default_graph, or in the only index'),
-        ('two_edge_connected', 'edges regclass, u key, v key', 'boolean', 'COST 10',
-         'whether u and v stay connected after the loss of any one edge'),
-        ('two_edge_connected', 'u key, v key', 'boolean', 'COST 10',
-         'whether u and v stay connected after the loss of any one edge, '
-         'in dndtree.default_graph or the only index'),
-        ('is_bridge', 'edges regclass, u key, v key', 'boolean', 'COST 10',
-         'whether there is an edge u-v whose loss parts u from v'),
-        ('component_id', 'edges regclass, v key', 'key', 'COST 10',
-         'the smallest key in the component of v'),
-        ('two_edge_component_id', 'edges regclass, v key', 'key', 'COST 10',
-         'the smallest key in the 2-edge-connected component of v'),
-        ('component_size', 'edges regclass, v key', 'bigint', 'COST 10',
-         'the number of vertices in the component of v'),
-        ('two_edge_component_size', 'edges regclass, v key', 'bigint', 'COST 10',
-         'the number of vertices in the 2-edge-connected component of v'),
-        ('component_count', 'edges regclass', 'bigint', 'COST 5',
-         'the number of components'),
-        ('two_edge_component_count', 'edges regclass', 'bigint', 'COST 5',
-         'the number of 2-edge-connected components'),
-        ('component_members', 'edges regclass, v key', 'SETOF key', 'COST 100 ROWS 100',
-         'the vertices of the component of v, in no order'),
-        ('two_edge_component_members', 'edges regclass, v key', 'SETOF key', 'COST 100 ROWS 100',
-         'the vertices of the 2-edge-connected component of v, in no order'),
-        ('connecting_path', 'edges regclass, u key, v key', 'key[]', 'COST 100',
-         'a simple path from u to v, not necessarily the shortest; NULL if there is none'),
-        ('bridges_between', 'edges regclass, u key, v key', 'TABLE (source key, target key)',
-         'COST 100 ROWS 5', 'each edge whose loss parts u from v, in order and direction from u'),
-        ('components', 'edges regclass, key_type anyelement',
-         'TABLE (component_id anyelement, size bigint)', 'COST 10000 ROWS 1000',
-         'all components, by smallest key'),
-        ('two_edge_components', 'edges regclass, key_type anyelement',
-         'TABLE (component_id anyelement, size bigint)', 'COST 10000 ROWS 1000',
-         'all 2-edge-connected components, by smallest key'),
-        ('vertices', 'edges regclass, key_type anyelement',
-         'TABLE (vertex anyelement, component_id anyelement, two_edge_component_id anyelement)',
-         'COST 10000 ROWS 10000', 'all vertices, with the ids of their components'),
-        ('bridges', 'edges regclass, key_type anyelement',
-         'TABLE (source anyelement, target anyelement)', 'COST 10000 ROWS 1000',
-         'all edges whose loss parts their ends, with source < target')
-    ) AS v (name, arguments, result, estimates, comment)
-    LOOP
-        FOREACH key IN ARRAY CASE WHEN f.arguments ~ 'anyelement' THEN ARRAY['anyelement', 'bigint']
-                                  WHEN f.arguments ~ 'key' THEN ARRAY['bigint', 'text', 'uuid']
-                                  ELSE ARRAY[''] END
-        LOOP
-            arguments := regexp_replace(f.arguments, '\mkey\M', key, 'g');
-            IF key <> 'anyelement' THEN
-                arguments := replace(arguments, ', key_type anyelement', '');
-            END IF;
-            -- Unqualified, a variadic function loses to any overload in the target schema.
-            EXECUTE pg_catalog.format(
-                'CREATE FUNCTION %I(%s) RETURNS %s '
-                'LANGUAGE c STABLE %s PARALLEL RESTRICTED %s AS %L, %L',
-                f.name, arguments, regexp_replace(f.result, 'key|anyelement', key, 'g'),
-                CASE WHEN key <> 'anyelement' THEN 'STRICT' END, f.estimates,
-                'MODULE_PATHNAME', 'dndtree_' || f.name);
-            EXECUTE pg_catalog.format('COMMENT ON FUNCTION %I(%s) IS %L',
-                                      f.name, arguments, f.comment);
-        END LOOP;
-    END LOOP;
-END
-$$;
+CREATE FUNCTION connected(edges regclass, u bigint, v bigint) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_connected';
+COMMENT ON FUNCTION connected(regclass, bigint, bigint) IS 'whether a path joins u and v';
+
+CREATE FUNCTION connected(edges regclass, u text, v text) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_connected';
+COMMENT ON FUNCTION connected(regclass, text, text) IS 'whether a path joins u and v';
+
+CREATE FUNCTION connected(edges regclass, u uuid, v uuid) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_connected';
+COMMENT ON FUNCTION connected(regclass, uuid, uuid) IS 'whether a path joins u and v';
+
+CREATE FUNCTION connected(u bigint, v bigint) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_connected';
+COMMENT ON FUNCTION connected(bigint, bigint) IS
+    'whether a path joins u and v in dndtree.default_graph, or in the only index';
+
+CREATE FUNCTION connected(u text, v text) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_connected';
+COMMENT ON FUNCTION connected(text, text) IS
+    'whether a path joins u and v in dndtree.default_graph, or in the only index';
+
+CREATE FUNCTION connected(u uuid, v uuid) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_connected';
+COMMENT ON FUNCTION connected(uuid, uuid) IS
+    'whether a path joins u and v in dndtree.default_graph, or in the only index';
+
+CREATE FUNCTION two_edge_connected(edges regclass, u bigint, v bigint) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_connected';
+COMMENT ON FUNCTION two_edge_connected(regclass, bigint, bigint) IS
+    'whether u and v stay connected after the loss of any one edge';
+
+CREATE FUNCTION two_edge_connected(edges regclass, u text, v text) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_connected';
+COMMENT ON FUNCTION two_edge_connected(regclass, text, text) IS
+    'whether u and v stay connected after the loss of any one edge';
+
+CREATE FUNCTION two_edge_connected(edges regclass, u uuid, v uuid) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_connected';
+COMMENT ON FUNCTION two_edge_connected(regclass, uuid, uuid) IS
+    'whether u and v stay connected after the loss of any one edge';
+
+CREATE FUNCTION two_edge_connected(u bigint, v bigint) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_connected';
+COMMENT ON FUNCTION two_edge_connected(bigint, bigint) IS
+    'whether u and v stay connected after the loss of any one edge, '
+    'in dndtree.default_graph or the only index';
+
+CREATE FUNCTION two_edge_connected(u text, v text) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_connected';
+COMMENT ON FUNCTION two_edge_connected(text, text) IS
+    'whether u and v stay connected after the loss of any one edge, '
+    'in dndtree.default_graph or the only index';
+
+CREATE FUNCTION two_edge_connected(u uuid, v uuid) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_connected';
+COMMENT ON FUNCTION two_edge_connected(uuid, uuid) IS
+    'whether u and v stay connected after the loss of any one edge, '
+    'in dndtree.default_graph or the only index';
+
+CREATE FUNCTION is_bridge(edges regclass, u bigint, v bigint) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_is_bridge';
+COMMENT ON FUNCTION is_bridge(regclass, bigint, bigint) IS
+    'whether there is an edge u-v whose loss parts u from v';
+
+CREATE FUNCTION is_bridge(edges regclass, u text, v text) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_is_bridge';
+COMMENT ON FUNCTION is_bridge(regclass, text, text) IS
+    'whether there is an edge u-v whose loss parts u from v';
+
+CREATE FUNCTION is_bridge(edges regclass, u uuid, v uuid) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_is_bridge';
+COMMENT ON FUNCTION is_bridge(regclass, uuid, uuid) IS
+    'whether there is an edge u-v whose loss parts u from v';
+
+CREATE FUNCTION component_id(edges regclass, v bigint) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_component_id';
+COMMENT ON FUNCTION component_id(regclass, bigint) IS 'the smallest key in the component of v';
+
+CREATE FUNCTION component_id(edges regclass, v text) RETURNS text
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_component_id';
+COMMENT ON FUNCTION component_id(regclass, text) IS 'the smallest key in the component of v';
+
+CREATE FUNCTION component_id(edges regclass, v uuid) RETURNS uuid
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_component_id';
+COMMENT ON FUNCTION component_id(regclass, uuid) IS 'the smallest key in the component of v';
+
+CREATE FUNCTION two_edge_component_id(edges regclass, v bigint) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_component_id';
+COMMENT ON FUNCTION two_edge_component_id(regclass, bigint) IS
+    'the smallest key in the 2-edge-connected component of v';
+
+CREATE FUNCTION two_edge_component_id(edges regclass, v text) RETURNS text
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_component_id';
+COMMENT ON FUNCTION two_edge_component_id(regclass, text) IS
+    'the smallest key in the 2-edge-connected component of v';
+
+CREATE FUNCTION two_edge_component_id(edges regclass, v uuid) RETURNS uuid
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_component_id';
+COMMENT ON FUNCTION two_edge_component_id(regclass, uuid) IS
+    'the smallest key in the 2-edge-connected component of v';
+
+CREATE FUNCTION component_size(edges regclass, v bigint) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_component_size';
+COMMENT ON FUNCTION component_size(regclass, bigint) IS
+    'the number of vertices in the component of v';
+
+CREATE FUNCTION component_size(edges regclass, v text) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_component_size';
+COMMENT ON FUNCTION component_size(regclass, text) IS
+    'the number of vertices in the component of v';
+
+CREATE FUNCTION component_size(edges regclass, v uuid) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_component_size';
+COMMENT ON FUNCTION component_size(regclass, uuid) IS
+    'the number of vertices in the component of v';
+
+CREATE FUNCTION two_edge_component_size(edges regclass, v bigint) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_component_size';
+COMMENT ON FUNCTION two_edge_component_size(regclass, bigint) IS
+    'the number of vertices in the 2-edge-connected component of v';
+
+CREATE FUNCTION two_edge_component_size(edges regclass, v text) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_component_size';
+COMMENT ON FUNCTION two_edge_component_size(regclass, text) IS
+    'the number of vertices in the 2-edge-connected component of v';
+
+CREATE FUNCTION two_edge_component_size(edges regclass, v uuid) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_component_size';
+COMMENT ON FUNCTION two_edge_component_size(regclass, uuid) IS
+    'the number of vertices in the 2-edge-connected component of v';
+
+CREATE FUNCTION component_count(edges regclass) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 5
+    AS 'MODULE_PATHNAME', 'dndtree_component_count';
+COMMENT ON FUNCTION component_count(regclass) IS 'the number of components';
+
+CREATE FUNCTION two_edge_component_count(edges regclass) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 5
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_component_count';
+COMMENT ON FUNCTION two_edge_component_count(regclass) IS
+    'the number of 2-edge-connected components';
+
+CREATE FUNCTION component_members(edges regclass, v bigint) RETURNS SETOF bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100 ROWS 100
+    AS 'MODULE_PATHNAME', 'dndtree_component_members';
+COMMENT ON FUNCTION component_members(regclass, bigint) IS
+    'the vertices of the component of v, in no order';
+
+CREATE FUNCTION component_members(edges regclass, v text) RETURNS SETOF text
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100 ROWS 100
+    AS 'MODULE_PATHNAME', 'dndtree_component_members';
+COMMENT ON FUNCTION component_members(regclass, text) IS
+    'the vertices of the component of v, in no order';
+
+CREATE FUNCTION component_members(edges regclass, v uuid) RETURNS SETOF uuid
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100 ROWS 100
+    AS 'MODULE_PATHNAME', 'dndtree_component_members';
+COMMENT ON FUNCTION component_members(regclass, uuid) IS
+    'the vertices of the component of v, in no order';
+
+CREATE FUNCTION two_edge_component_members(edges regclass, v bigint) RETURNS SETOF bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100 ROWS 100
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_component_members';
+COMMENT ON FUNCTION two_edge_component_members(regclass, bigint) IS
+    'the vertices of the 2-edge-connected component of v, in no order';
+
+CREATE FUNCTION two_edge_component_members(edges regclass, v text) RETURNS SETOF text
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100 ROWS 100
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_component_members';
+COMMENT ON FUNCTION two_edge_component_members(regclass, text) IS
+    'the vertices of the 2-edge-connected component of v, in no order';
+
+CREATE FUNCTION two_edge_component_members(edges regclass, v uuid) RETURNS SETOF uuid
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100 ROWS 100
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_component_members';
+COMMENT ON FUNCTION two_edge_component_members(regclass, uuid) IS
+    'the vertices of the 2-edge-connected component of v, in no order';
+
+CREATE FUNCTION connecting_path(edges regclass, u bigint, v bigint) RETURNS bigint[]
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100
+    AS 'MODULE_PATHNAME', 'dndtree_connecting_path';
+COMMENT ON FUNCTION connecting_path(regclass, bigint, bigint) IS
+    'a simple path from u to v, not necessarily the shortest; NULL if there is none';
+
+CREATE FUNCTION connecting_path(edges regclass, u text, v text) RETURNS text[]
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100
+    AS 'MODULE_PATHNAME', 'dndtree_connecting_path';
+COMMENT ON FUNCTION connecting_path(regclass, text, text) IS
+    'a simple path from u to v, not necessarily the shortest; NULL if there is none';
+
+CREATE FUNCTION connecting_path(edges regclass, u uuid, v uuid) RETURNS uuid[]
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100
+    AS 'MODULE_PATHNAME', 'dndtree_connecting_path';
+COMMENT ON FUNCTION connecting_path(regclass, uuid, uuid) IS
+    'a simple path from u to v, not necessarily the shortest; NULL if there is none';
+
+CREATE FUNCTION bridges_between(edges regclass, u bigint, v bigint)
+    RETURNS TABLE (source bigint, target bigint)
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100 ROWS 5
+    AS 'MODULE_PATHNAME', 'dndtree_bridges_between';
+COMMENT ON FUNCTION bridges_between(regclass, bigint, bigint) IS
+    'each edge whose loss parts u from v, in order and direction from u';
+
+CREATE FUNCTION bridges_between(edges regclass, u text, v text)
+    RETURNS TABLE (source text, target text)
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100 ROWS 5
+    AS 'MODULE_PATHNAME', 'dndtree_bridges_between';
+COMMENT ON FUNCTION bridges_between(regclass, text, text) IS
+    'each edge whose loss parts u from v, in order and direction from u';
+
+CREATE FUNCTION bridges_between(edges regclass, u uuid, v uuid)
+    RETURNS TABLE (source uuid, target uuid)
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 100 ROWS 5
+    AS 'MODULE_PATHNAME', 'dndtree_bridges_between';
+COMMENT ON FUNCTION bridges_between(regclass, uuid, uuid) IS
+    'each edge whose loss parts u from v, in order and direction from u';
+
+CREATE FUNCTION components(edges regclass) RETURNS TABLE (component_id bigint, size bigint)
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10000 ROWS 1000
+    AS 'MODULE_PATHNAME', 'dndtree_components';
+COMMENT ON FUNCTION components(regclass) IS 'all components, by smallest key';
+
+CREATE FUNCTION components(edges regclass, key_type anyelement)
+    RETURNS TABLE (component_id anyelement, size bigint)
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 10000 ROWS 1000
+    AS 'MODULE_PATHNAME', 'dndtree_components';
+COMMENT ON FUNCTION components(regclass, anyelement) IS 'all components, by smallest key';
+
+CREATE FUNCTION two_edge_components(edges regclass) RETURNS TABLE (component_id bigint, size bigint)
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10000 ROWS 1000
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_components';
+COMMENT ON FUNCTION two_edge_components(regclass) IS
+    'all 2-edge-connected components, by smallest key';
+
+CREATE FUNCTION two_edge_components(edges regclass, key_type anyelement)
+    RETURNS TABLE (component_id anyelement, size bigint)
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 10000 ROWS 1000
+    AS 'MODULE_PATHNAME', 'dndtree_two_edge_components';
+COMMENT ON FUNCTION two_edge_components(regclass, anyelement) IS
+    'all 2-edge-connected components, by smallest key';
+
+CREATE FUNCTION vertices(edges regclass)
+    RETURNS TABLE (vertex bigint, component_id bigint, two_edge_component_id bigint)
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10000 ROWS 10000
+    AS 'MODULE_PATHNAME', 'dndtree_vertices';
+COMMENT ON FUNCTION vertices(regclass) IS 'all vertices, with the ids of their components';
+
+CREATE FUNCTION vertices(edges regclass, key_type anyelement)
+    RETURNS TABLE (vertex anyelement, component_id anyelement, two_edge_component_id anyelement)
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 10000 ROWS 10000
+    AS 'MODULE_PATHNAME', 'dndtree_vertices';
+COMMENT ON FUNCTION vertices(regclass, anyelement) IS
+    'all vertices, with the ids of their components';
+
+CREATE FUNCTION bridges(edges regclass) RETURNS TABLE (source bigint, target bigint)
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10000 ROWS 1000
+    AS 'MODULE_PATHNAME', 'dndtree_bridges';
+COMMENT ON FUNCTION bridges(regclass) IS
+    'all edges whose loss parts their ends, with source < target';
+
+CREATE FUNCTION bridges(edges regclass, key_type anyelement)
+    RETURNS TABLE (source anyelement, target anyelement)
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 10000 ROWS 1000
+    AS 'MODULE_PATHNAME', 'dndtree_bridges';
+COMMENT ON FUNCTION bridges(regclass, anyelement) IS
+    'all edges whose loss parts their ends, with source < target';
 
 -- Internals
 --
