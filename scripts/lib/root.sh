@@ -8,22 +8,33 @@ open_root() {
     if [[ ! -x $root/usr/bin/apt-get ]]; then
         install_packages debootstrap debian-archive-keyring
         say "Making a Debian $1 root in $root"
-        quietly as_root debootstrap --variant=minbase "$1" "$root"
+        # debootstrap does not know the names of later releases. All use the script of "sid".
+        quietly as_root debootstrap --variant=minbase "$1" "$root" '' sid
     fi
-    # The root shares this machine's ports, so its packages must not start services.
-    printf '#!/bin/sh\nexit 101\n' | as_root install /dev/stdin "$root/usr/sbin/policy-rc.d"
     as_root cp /etc/hosts /etc/resolv.conf "$root/etc"
-    quietly in_root sh -ec '
-        apt-get update
-        apt-get install --yes --no-install-recommends sudo git
-        touch /etc/dndtree-throwaway
-        id tester || useradd --create-home tester
-        echo "tester ALL = NOPASSWD: ALL" >/etc/sudoers.d/tester'
+    [[ -e $root/etc/dndtree-throwaway ]] || add_tester
     git -C "$top" bundle create --quiet - HEAD | quietly as_tester sh -ec \
         'cat >bundle; rm -rf dndtree; git clone bundle dndtree'
     if [[ -n ${DNDTREE_DATA:-} ]]; then
-        as_root install -D -m 644 -t "$root/srv/graphs" "$DNDTREE_DATA"/*.csv.gz
+        as_root install -C -D -m 644 -t "$root/srv/graphs" "$DNDTREE_DATA"/*.csv.gz
     fi
+}
+
+add_tester() {
+    # The root shares this machine's ports, so its packages must not start services.
+    printf '#!/bin/sh\nexit 101\n' | as_root install /dev/stdin "$root/usr/sbin/policy-rc.d"
+    quietly in_root sh -ec '
+        apt-get update
+        apt-get install --yes --no-install-recommends sudo git
+        id tester || useradd --create-home tester
+        echo "tester ALL = NOPASSWD: ALL" >/etc/sudoers.d/tester
+        touch /etc/dndtree-throwaway'
+}
+
+# Replaces the files of the tester's clone with those of this checkout, committed or not.
+copy_changes() {
+    project_files "$top" | tar -C "$top" --create --files-from=- |
+        as_tester sh -ec 'cd dndtree; git rm --quiet -r .; tar --extract'
 }
 
 # Mounts and processes live in namespaces that end with the command.
@@ -31,7 +42,8 @@ in_root() {
     # shellcheck disable=SC2016
     as_root unshare --mount --pid --ipc --fork --kill-child chroot "$root" \
         env -i PATH=/usr/sbin:/usr/bin:/sbin:/bin LANG=C.UTF-8 DEBIAN_FRONTEND=noninteractive \
-        ${DNDTREE_DATA:+DNDTREE_DATA=/srv/graphs} bash -ec '
+        ${DNDTREE_DATA:+DNDTREE_DATA=/srv/graphs} ${DNDTREE_LONG:+"DNDTREE_LONG=$DNDTREE_LONG"} \
+        ${SEED:+"SEED=$SEED"} ${PROVE_FLAGS:+"PROVE_FLAGS=$PROVE_FLAGS"} bash -ec '
             mount -t proc proc /proc
             mount -t tmpfs tmpfs /dev/shm
             mount -t devpts -o ptmxmode=666 devpts /dev/pts
