@@ -28,9 +28,10 @@ has_package() {
     esac
 }
 
+# A caller that has just fetched the lists sets DNDTREE_FRESH_LISTS.
 update_package_lists() {
-    [[ -v package_lists_updated ]] || quietly as_root apt-get update || return
-    package_lists_updated=
+    [[ -v DNDTREE_FRESH_LISTS ]] || quietly as_root apt-get update || return
+    DNDTREE_FRESH_LISTS=1
 }
 
 # Left alone, the packages would leave a "main" cluster and a PgBouncer running.

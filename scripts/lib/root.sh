@@ -12,6 +12,7 @@ open_root() {
         quietly as_root debootstrap --variant=minbase "$1" "$root" '' sid
     fi
     as_root cp /etc/hosts /etc/resolv.conf "$root/etc"
+    fetch_package_lists
     [[ -e $root/etc/dndtree-throwaway ]] || add_tester
     git -C "$top" bundle create --quiet - HEAD | quietly as_tester sh -ec \
         'cat >bundle; rm -rf dndtree; git clone bundle dndtree'
@@ -20,11 +21,19 @@ open_root() {
     fi
 }
 
+# This machine's apt fetches them, so that its settings apply, such as those for a mirror.
+fetch_package_lists() {
+    quietly as_root apt-get update -o Dir::State="$root/var/lib/apt" \
+        -o Dir::State::status="$root/var/lib/dpkg/status" -o Dir::Cache="$root/var/cache/apt" \
+        -o Dir::Etc::SourceList="$root/etc/apt/sources.list" \
+        -o Dir::Etc::SourceParts="$root/etc/apt/sources.list.d" \
+        -o Dir::Etc::TrustedParts="$root/etc/apt/trusted.gpg.d"
+}
+
 add_tester() {
     # The root shares this machine's ports, so its packages must not start services.
     printf '#!/bin/sh\nexit 101\n' | as_root install /dev/stdin "$root/usr/sbin/policy-rc.d"
     quietly in_root sh -ec '
-        apt-get update
         apt-get install --yes --no-install-recommends sudo git
         id tester || useradd --create-home tester
         echo "tester ALL = NOPASSWD: ALL" >/etc/sudoers.d/tester
