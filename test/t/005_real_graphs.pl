@@ -1,23 +1,13 @@
 # Public graphs, as gzipped CSV files in the folder DNDTREE_DATA. Each is skipped if
-# it is absent. The figures are igraph's. The two largest need DNDTREE_LONG=1.
+# it is absent. The two largest need DNDTREE_LONG=1.
 use strict;
 use warnings;
 
+use DndGraphs qw(known_figures measure);
 use DndTest qw(builds data_file seed start_node);
 use Test::More;
 
-# vertices, components, largest, bridges, 2-edge-connected components, largest of those
-my %figures = (
-	'fb-forum' => '899|1|899|69|70|830',
-	'ia-reality-call' => '6809|1|6809|3705|3706|3091',
-	'sx-mathoverflow' => '24818|104|24668|4185|4289|20503',
-	'soc-Slashdot0811' => '77360|1|77360|29649|29650|47603',
-	'loc-gowalla' => '196591|1|196591|54351|54352|141245',
-	'email-Enron' => '36692|1065|33696|10714|11779|23519',
-	'road-USA-NY' => '264346|1|264346|52703|52704|207128',
-	'road-USA-NE' => '1524453|1|1524453|391475|391476|1094165',
-	'power-grid' => '4941|1|4941|1611|1612|3289',
-	'openflights-routes' => '3425|8|3397|34|42|3356');
+my %figures = known_figures();
 my %is_temporal = map { $_ => 1 } qw(fb-forum ia-reality-call sx-mathoverflow);
 my %is_large = map { $_ => 1 } qw(loc-gowalla road-USA-NE);
 my %against_pgrouting = map { $_ => 1 } qw(power-grid email-Enron);
@@ -35,15 +25,6 @@ sub sql
 
 my $has_pgrouting = sql(q{SELECT count(*) FROM pg_available_extensions WHERE name = 'pgrouting'});
 sql('CREATE EXTENSION pgrouting CASCADE') if $has_pgrouting;
-
-sub measure
-{
-	return sql(
-		q{SELECT (SELECT count(*) FROM vertices('g', NULL::text)), component_count('g'),
-			(SELECT max(size) FROM components('g', NULL::text)),
-			(SELECT count(*) FROM bridges('g', NULL::text)), two_edge_component_count('g'),
-			(SELECT max(size) FROM two_edge_components('g', NULL::text))});
-}
 
 sub compare_with_pgrouting
 {
@@ -105,7 +86,7 @@ sub check_graph
 	sql(qq{CREATE TABLE g (id serial, source $type, target $type, ts bigint);
 		\\copy g ($columns) FROM PROGRAM 'gzip -dc "\$GRAPH"' (FORMAT csv, HEADER)
 		SELECT dnd_create_index('g')});
-	is(measure(), $figures{$name}, 'the figures are right');
+	is(measure($node, 'postgres', 'g'), $figures{$name}, 'the figures are right');
 
 	sql(qq{SELECT setseed($fraction);
 		CREATE TABLE taken AS SELECT * FROM g ORDER BY random()
@@ -113,7 +94,7 @@ sub check_graph
 		DELETE FROM g USING taken WHERE g.id = taken.id});
 	is(sql(q{SELECT dnd_verify('g')}), 't', 'it verifies without some random rows');
 	is(sql(q{INSERT INTO g TABLE taken; SELECT dnd_verify('g')}), 't', 'and with them back');
-	is(measure(), $figures{$name}, 'the figures are right again');
+	is(measure($node, 'postgres', 'g'), $figures{$name}, 'the figures are right again');
 	is(builds($node, 'g'), 1, 'after one build');
 
 	if ($against_pgrouting{$name})
