@@ -7,6 +7,7 @@ option(DNDTREE_MODULE "Build the PostgreSQL module (needs pg_config, or -DPG_CON
 option(DNDTREE_TESTS "Build the engine's tests (needs GoogleTest)" ON)
 option(DNDTREE_BENCH "Build the engine's benchmark (needs zlib)" OFF)
 option(DNDTREE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(ALLOW_UNTESTED_POSTGRES "Build for a PostgreSQL that dndtree is not tested with" OFF)
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -48,6 +49,9 @@ if(DNDTREE_MODULE)
   target_include_directories(dndtree SYSTEM PRIVATE ${pg_includedir-server})
   # PostgreSQL's headers rely on these.
   target_compile_options(dndtree PRIVATE -fno-strict-aliasing -fwrapv)
+  if(ALLOW_UNTESTED_POSTGRES)
+    target_compile_definitions(dndtree PRIVATE ALLOW_UNTESTED_POSTGRES)
+  endif()
   target_link_libraries(dndtree PRIVATE engine)
   target_link_options(dndtree PRIVATE LINKER:--version-script=${exports})
 

@@ -8,6 +8,10 @@ DATA = $(call in_top,src/api/dndtree--*.sql)
 OBJS = store.o graph.o pg.o definition.o log.o capture.o index.o worker.o api.o
 
 PG_CPPFLAGS = -I$(top)/src -isystem $(includedir_server)
+# src/pg/compat.h refuses other versions of PostgreSQL without this.
+ifeq ($(ALLOW_UNTESTED_POSTGRES),1)
+PG_CPPFLAGS += -DALLOW_UNTESTED_POSTGRES
+endif
 PG_CXXFLAGS += -std=c++20 -fvisibility=hidden -MMD -MP
 SHLIB_LINK = -Wl,--version-script=$(top)/src/api/exports.map
 EXTRA_CLEAN = $(OBJS:.o=.d)

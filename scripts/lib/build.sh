@@ -74,7 +74,8 @@ build_extension() {
     if [[ ${DNDTREE_BUILD:-} == cmake ]]; then
         install_packages cmake
         cmake_build "${pg_work##*/}/cmake" install -DDNDTREE_MODULE=ON -DDNDTREE_TESTS=OFF \
-            -DCMAKE_UNITY_BUILD=OFF -DPG_CONFIG="$pg_bin/pg_config"
+            -DCMAKE_UNITY_BUILD=OFF -DPG_CONFIG="$pg_bin/pg_config" \
+            -DALLOW_UNTESTED_POSTGRES="${ALLOW_UNTESTED_POSTGRES:-0}"
     else
         mkdir -p "$pg_work/build"
         make -s -j"$(nproc)" -C "$pg_work/build" -f "$sources/Makefile" \

@@ -11,6 +11,15 @@ extern "C" {
 #error "dndtree needs PostgreSQL 15 or later"
 #endif
 
+// Answers rest on details of snapshots, triggers and tuples. Where those have changed, the
+// code may well compile and be wrong.
+#if PG_MAJORVERSION_NUM != 15 && PG_MAJORVERSION_NUM != 17 && PG_MAJORVERSION_NUM != 18
+#ifndef ALLOW_UNTESTED_POSTGRES
+#error "dndtree is tested only with PostgreSQL 15, 17 and 18, and may answer wrongly with others"
+#error "to build anyway: make ALLOW_UNTESTED_POSTGRES=1, or cmake -DALLOW_UNTESTED_POSTGRES=ON"
+#endif
+#endif
+
 namespace dnd::pg {
 
 inline bool owns_relation(Oid relation, Oid role) {
