@@ -15,8 +15,7 @@ my $folder = PostgreSQL::Test::Utils::tempdir();
 # The make that runs this test would pass its own variables on.
 delete @ENV{qw(MAKEFLAGS MAKELEVEL ALLOW_UNTESTED_POSTGRES)};
 
-# A header that makes the server's own claim another major version. Only that number changes,
-# so the code still suits the other headers.
+# A header that shows compat.h another major version than that of the installed server.
 sub disguise
 {
 	my ($major) = @_;
@@ -25,6 +24,7 @@ sub disguise
 		#include "pg/headers.h"
 		#undef PG_MAJORVERSION_NUM
 		#define PG_MAJORVERSION_NUM $major
+		#include "pg/compat.h"
 		C
 	return $header;
 }
@@ -37,13 +37,13 @@ sub failure_of
 	return run(\@command, '>&', \$output) ? q{} : $output;
 }
 
-# Preprocessing one file that includes compat.h is enough to meet the check.
+# Preprocessing is enough to meet the check.
 sub with_make
 {
 	my ($major, @variables) = @_;
-	return failure_of(qw(make -C), $folder, '-f', "$top/Makefile",
-		'COPT=-E -include ' . disguise($major),
-		@variables, qw(--always-make log.o));
+	local $ENV{PG_CXXFLAGS} = '-E -include ' . disguise($major);
+	return failure_of(qw(make --always-make -C), $folder, '-f', "$top/Makefile", @variables,
+		'pg.o');
 }
 
 sub with_cmake
@@ -54,7 +54,7 @@ sub with_cmake
 		'add_compile_options(-include ' . disguise($major) . ")\n");
 	return failure_of('cmake', @configure, '-B', "$folder/cmake",
 		"-DCMAKE_PROJECT_INCLUDE=$folder/$major.cmake")
-	  || failure_of(qw(make -C), "$folder/cmake", qw(src/log/change_log.i));
+	  || failure_of(qw(make -C), "$folder/cmake", qw(src/api/module.i));
 }
 
 is(with_make($_), q{}, "make accepts $_") for 15, 17, 18;
