@@ -32,7 +32,7 @@ UPDATE nodes SET id = 30 WHERE id = 3;
 DELETE FROM nodes WHERE id IN (2, 8);
 TABLE state;
 
--- The referenced table's triggers fire before the cascade is captured, and see it all the same.
+-- The referenced table's triggers fire before those of the cascade, and see it all the same.
 CREATE FUNCTION look() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     RAISE NOTICE '%: connected %, agrees %', TG_LEVEL, connected('e', 1, 6), oracle.agrees('e');
@@ -113,7 +113,7 @@ $$;
 CREATE TRIGGER before BEFORE INSERT ON e FOR EACH ROW EXECUTE FUNCTION report();
 CREATE TRIGGER "0" AFTER INSERT ON e FOR EACH ROW EXECUTE FUNCTION report();
 INSERT INTO e VALUES (11, 11, 12), (12, 12, 13), (13, 13, 11);
--- The one more build was for the referenced table's triggers.
+-- None of that took a build.
 SELECT builds('e');
 BEGIN;
 TRUNCATE e;

@@ -1,5 +1,6 @@
 #include "api/default_graph.h"
 
+#include "api/privileges.h"
 #include "definition/triggers.h"
 #include "pg/watch.h"
 
@@ -7,6 +8,8 @@ extern "C" {
 #include <utils/varlena.h>
 }
 
+#include <algorithm>
+#include <functional>
 #include <optional>
 #include <string>
 
@@ -31,15 +34,29 @@ Oid named_relation() {
     return relation;
 }
 
+// Any role can put triggers on a relation of its own. That must not take the default away from
+// others, so among several we pass over those that lack a trigger or are closed to the caller.
+void drop_strangers(std::vector<Definition>& all) {
+    const auto prefer = [&](auto is_wanted) {
+        if (all.size() > 1 && std::any_of(all.begin(), all.end(), is_wanted))
+            std::erase_if(all, std::not_fn(is_wanted));
+    };
+    prefer(may_select_keys);
+    prefer([](const Definition& definition) { return !captures_of(definition).empty(); });
+}
+
 Oid only_indexed_relation() {
     static auto& watch = *new std::optional<pg::Watch>();
     static Oid only = InvalidOid;
-    if (OidIsValid(only) && !watch->is_stale())
+    static Oid found_for = InvalidOid;
+    if (OidIsValid(only) && found_for == GetUserId() && !watch->is_stale())
         return only;
 
     only = InvalidOid;
+    found_for = GetUserId();
     watch.emplace();
-    const std::vector<Definition> all = all_definitions();
+    std::vector<Definition> all = all_definitions();
+    drop_strangers(all);
     if (all.empty())
         throw pg::Error(ERRCODE_UNDEFINED_OBJECT, "this database has no dndtree index", {},
                         "Create one with SELECT dnd_create_index('edge_table');");

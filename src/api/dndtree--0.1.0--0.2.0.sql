@@ -1,3 +1,91 @@
 \echo Use "ALTER EXTENSION dndtree UPDATE TO '0.2.0'" to load this file. \quit
 
 -- CREATE EXTENSION runs this after the script of 0.1.0, so new and updated databases are alike.
+
+-- Privileges
+
+-- Tools that go through all relations by name need this. The log itself stays closed.
+GRANT USAGE ON SCHEMA dndtree_internal TO PUBLIC;
+
+-- GRANT ... ON ALL TABLES fails on a relation on which the grantor has no privilege at all.
+-- This one allows nothing on a view.
+GRANT REFERENCES ON dnd_memory TO PUBLIC;
+
+-- Following DDL
+
+DROP EVENT TRIGGER dndtree_before_ddl;
+DROP EVENT TRIGGER dndtree_after_alter_table;
+DROP EVENT TRIGGER dndtree_after_drop;
+DROP FUNCTION dndtree_internal.before_ddl(), dndtree_internal.after_alter_table(),
+              dndtree_internal.after_drop();
+
+CREATE FUNCTION dndtree_internal.load() RETURNS void
+    LANGUAGE c AS 'MODULE_PATHNAME', 'dndtree_load';
+COMMENT ON FUNCTION dndtree_internal.load() IS 'does nothing but load the library';
+
+CREATE FUNCTION dndtree_internal.follow_ddl() RETURNS void
+    LANGUAGE c AS 'MODULE_PATHNAME', 'dndtree_follow_ddl';
+COMMENT ON FUNCTION dndtree_internal.follow_ddl() IS 'does the work of on_ddl()';
+
+-- This runs with the user's search_path, by which the library looks up the command's names.
+CREATE FUNCTION dndtree_internal.on_ddl() RETURNS event_trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF TG_EVENT OPERATOR(pg_catalog.=) 'sql_drop' THEN
+        PERFORM FROM pg_catalog.pg_event_trigger_dropped_objects() AS dropped
+        WHERE dropped.object_type OPERATOR(pg_catalog.=) 'trigger'
+          AND pg_catalog.starts_with(dropped.address_names[3], '!dndtree_');
+        IF NOT FOUND THEN
+            RETURN;
+        END IF;
+    END IF;
+    BEGIN
+        PERFORM dndtree_internal.load();
+    EXCEPTION WHEN OTHERS THEN
+        RETURN;  -- DDL must work without the library
+    END;
+    PERFORM dndtree_internal.follow_ddl();
+END
+$$;
+COMMENT ON FUNCTION dndtree_internal.on_ddl() IS 'for the extension''s event triggers';
+
+CREATE EVENT TRIGGER dndtree_before_ddl ON ddl_command_start
+    WHEN TAG IN ('ALTER TABLE', 'DROP EXTENSION', 'DROP OWNED', 'DROP SCHEMA')
+    EXECUTE FUNCTION dndtree_internal.on_ddl();
+CREATE EVENT TRIGGER dndtree_after_ddl ON ddl_command_end
+    WHEN TAG IN ('ALTER TABLE', 'CREATE TRIGGER')
+    EXECUTE FUNCTION dndtree_internal.on_ddl();
+CREATE EVENT TRIGGER dndtree_after_drop ON sql_drop EXECUTE FUNCTION dndtree_internal.on_ddl();
+ALTER EVENT TRIGGER dndtree_before_ddl ENABLE ALWAYS;
+ALTER EVENT TRIGGER dndtree_after_ddl ENABLE ALWAYS;
+ALTER EVENT TRIGGER dndtree_after_drop ENABLE ALWAYS;
+COMMENT ON EVENT TRIGGER dndtree_before_ddl IS 'lets a key column change its type';
+COMMENT ON EVENT TRIGGER dndtree_after_ddl IS 'keeps capture triggers enabled ALWAYS';
+COMMENT ON EVENT TRIGGER dndtree_after_drop IS 'removes what is left of a dropped index';
+
+-- Owners
+--
+-- REASSIGN OWNED by the role that created the extension must neither fail on the event triggers,
+-- which only a superuser may own, nor hand over the log or a function that runs in everybody's
+-- DDL. Nothing can be reassigned from the bootstrap superuser.
+DO $$
+DECLARE
+    object text;
+BEGIN
+    -- A change of owner would wait for the log's writers, even if there is nothing to change.
+    IF (SELECT relowner FROM pg_class WHERE oid = 'dndtree_internal.change_log'::regclass) <> 10 THEN
+        EXECUTE pg_catalog.format('ALTER MATERIALIZED VIEW dndtree_internal.change_log OWNER TO %s',
+                                  10::oid::regrole);
+    END IF;
+    FOREACH object IN ARRAY ARRAY[
+        'SCHEMA dndtree_internal', 'FUNCTION dndtree_internal.load()',
+        'FUNCTION dndtree_internal.follow_ddl()', 'FUNCTION dndtree_internal.on_ddl()',
+        'EVENT TRIGGER dndtree_before_ddl', 'EVENT TRIGGER dndtree_after_ddl',
+        'EVENT TRIGGER dndtree_after_drop']
+    LOOP
+        EXECUTE pg_catalog.format('ALTER %s OWNER TO %s', object, 10::oid::regrole);
+    END LOOP;
+END
+$$;
+
+-- Whatever ALTER DEFAULT PRIVILEGES says, everybody's DDL calls these.
+GRANT EXECUTE ON FUNCTION dndtree_internal.load(), dndtree_internal.follow_ddl() TO PUBLIC;

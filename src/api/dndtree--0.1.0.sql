@@ -334,9 +334,16 @@ COMMENT ON FUNCTION bridges(regclass, anyelement) IS
     'all edges whose loss parts their ends, with source < target';
 
 -- Internals
---
--- Nobody has USAGE on this schema, so GRANT ... ON ALL TABLES cannot open the log.
 
+-- Schema tools that replay a list of schemas create this one before the extension.
+DO $$
+BEGIN
+    IF EXISTS (SELECT FROM pg_namespace n JOIN pg_roles r ON r.oid = n.nspowner
+               WHERE nspname = 'dndtree_internal' AND rolsuper) THEN
+        DROP SCHEMA dndtree_internal;  -- fails unless it is empty
+    END IF;
+END
+$$;
 CREATE SCHEMA dndtree_internal;
 COMMENT ON SCHEMA dndtree_internal IS 'private objects of the dndtree extension';
 

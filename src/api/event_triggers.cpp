@@ -11,63 +11,56 @@ extern "C" {
 #include <commands/event_trigger.h>
 #include <commands/tablecmds.h>
 #include <commands/trigger.h>
+#include <plpgsql.h>
 }
 
 #include <algorithm>
+#include <cstring>
 #include <initializer_list>
+#include <vector>
 
 namespace dnd::api {
 namespace {
 
-const EventTriggerData& event_of(FunctionCallInfo fcinfo) {
-    if (!CALLED_AS_EVENT_TRIGGER(fcinfo))
-        throw pg::Error(ERRCODE_E_R_I_E_EVENT_TRIGGER_PROTOCOL_VIOLATED,
-                        "function must be fired by an event trigger", {}, {});
-    return *reinterpret_cast<const EventTriggerData*>(fcinfo->context);
-}
-
-// The statement, if it is an ALTER TABLE with one of these actions.
-AlterTableStmt* alter_table_with(const EventTriggerData& event,
-                                 std::initializer_list<AlterTableType> actions) {
-    if (!IsA(event.parsetree, AlterTableStmt))
-        return nullptr;
-    auto* statement = castNode(AlterTableStmt, event.parsetree);
-    for (int i = 0; i < list_length(statement->cmds); ++i) {
-        const AlterTableType action = list_nth_node(AlterTableCmd, statement->cmds, i)->subtype;
-        if (std::find(actions.begin(), actions.end(), action) != actions.end())
-            return statement;
+// The statement's actions of these kinds, if it is an ALTER TABLE.
+std::vector<const AlterTableCmd*> actions_in(const Node* statement,
+                                             std::initializer_list<AlterTableType> kinds) {
+    std::vector<const AlterTableCmd*> found;
+    const List* actions = IsA(statement, AlterTableStmt)
+                              ? reinterpret_cast<const AlterTableStmt*>(statement)->cmds
+                              : NIL;
+    for (int i = 0; i < list_length(actions); ++i) {
+        const auto* action = list_nth_node(AlterTableCmd, actions, i);
+        if (std::find(kinds.begin(), kinds.end(), action->subtype) != kinds.end())
+            found.push_back(action);
     }
-    return nullptr;
+    return found;
 }
 
-// Checks ownership and takes the lock, as the statement itself does.
-Oid lock_altered_table(AlterTableStmt* statement) {
-    return pg::call([=] {
-        return AlterTableLookupRelation(statement, AlterTableGetLockLevel(statement->cmds));
-    });
+// After the statement, which holds the lock and may have given the table away.
+Oid relation_named(const RangeVar* name) {
+    return pg::call([=] { return RangeVarGetRelid(name, NoLock, true); });
 }
 
-// PostgreSQL will not change the type of a column that a trigger names, although a
-// definition holds for any type. So its dependencies step aside for the statement.
-void set_column_dependencies(const EventTriggerData& event, bool present) {
-    AlterTableStmt* statement = alter_table_with(event, {AT_AlterColumnType});
-    if (statement == nullptr || alter_table_with(event, {AT_DropColumn}) != nullptr)
-        return;
-    const Oid root = lock_altered_table(statement);
-    if (!OidIsValid(root))
-        return;
-    const List* tables = pg::call(find_all_inheritors, root, AccessExclusiveLock, nullptr);
+// PostgreSQL will not change the type of a column that a trigger names, although a definition
+// holds for any type. So its dependency on such a column is taken out for the statement. The
+// other column keeps its own, as the same statement may drop it.
+void set_column_dependencies(Oid root, const std::vector<const AlterTableCmd*>& set_aside) {
+    const List* tables = pg::call(find_all_inheritors, root, NoLock, nullptr);
     for (int i = 0; i < list_length(tables); ++i) {
         const std::optional<Definition> found = find_definition(list_nth_oid(tables, i));
         if (!found)
             continue;
         pg::call([&] {
+            LockRelationOid(found->relation, AccessExclusiveLock);  // as the statement will
             deleteDependencyRecordsForSpecific(TriggerRelationId, found->trigger, DEPENDENCY_NORMAL,
                                                RelationRelationId, found->relation);
             const ObjectAddress trigger{TriggerRelationId, found->trigger, 0};
             for (const AttrNumber number : {found->source, found->target}) {
                 const ObjectAddress column{RelationRelationId, found->relation, number};
-                if (present)
+                if (std::none_of(set_aside.begin(), set_aside.end(), [&](const auto* action) {
+                        return get_attnum(found->relation, action->name) == number;
+                    }))
                     recordDependencyOn(&trigger, &column, DEPENDENCY_NORMAL);
             }
             CommandCounterIncrement();
@@ -75,50 +68,123 @@ void set_column_dependencies(const EventTriggerData& event, bool present) {
     }
 }
 
-// ENABLE TRIGGER ALL would leave capture off under session_replication_role = replica.
-void keep_capture_always_on(const EventTriggerData& event) {
-    AlterTableStmt* statement =
-        alter_table_with(event, {AT_EnableTrig, AT_EnableTrigAll, AT_EnableTrigUser});
-    const Oid table = statement == nullptr ? InvalidOid : lock_altered_table(statement);
-    if (!OidIsValid(table))
+void before_command(const EventTriggerData& event) {
+    if (event.tag != CMDTAG_ALTER_TABLE) {
+        expect_drops();  // it may drop the extension, and these triggers with it
         return;
-    for (const CaptureTrigger& capture : captures_on(table)) {
+    }
+    const auto type_changes = actions_in(event.parsetree, {AT_AlterColumnType});
+    if (type_changes.empty())
+        return;
+    // This checks ownership and takes the lock, as the statement itself is about to.
+    auto* statement = castNode(AlterTableStmt, event.parsetree);
+    const Oid table = pg::call(AlterTableLookupRelation, statement, AccessExclusiveLock);
+    if (OidIsValid(table))
+        set_column_dependencies(table, type_changes);
+}
+
+// CREATE TRIGGER and ENABLE TRIGGER would leave capture off under session_replication_role =
+// replica. Both hold the lock that this needs.
+void keep_capture_always_on(const RangeVar* name) {
+    for (const CaptureTrigger& capture : captures_on(relation_named(name))) {
         if (capture.firing == TRIGGER_FIRES_ON_ORIGIN)
-            enable_always(capture, statement->relation->inh);
+            enable_always(capture, name->inh);
     }
 }
 
-}  // namespace
-
-SQL_FUNCTION(before_ddl) {
-    const EventTriggerData& event = event_of(fcinfo);
-    if (event.tag == CMDTAG_ALTER_TABLE)
-        set_column_dependencies(event, false);
-    else
-        expect_drops();  // it may drop the extension, and after_drop() with it
-    PG_RETURN_VOID();
-}
-
-SQL_FUNCTION(after_alter_table) {
-    const EventTriggerData& event = event_of(fcinfo);
+void after_command(const EventTriggerData& event) {
     pg::call(CommandCounterIncrement);
-    set_column_dependencies(event, true);
-    keep_capture_always_on(event);
-    PG_RETURN_VOID();
+    if (IsA(event.parsetree, CreateTrigStmt)) {
+        const auto* statement = castNode(CreateTrigStmt, event.parsetree);
+        if (has_index_prefix(statement->trigname))
+            keep_capture_always_on(statement->relation);
+        return;
+    }
+    const auto table = [&] { return castNode(AlterTableStmt, event.parsetree)->relation; };
+    if (!actions_in(event.parsetree, {AT_AlterColumnType}).empty())
+        set_column_dependencies(relation_named(table()), {});
+    if (!actions_in(event.parsetree, {AT_EnableTrig, AT_EnableTrigAll, AT_EnableTrigUser}).empty())
+        keep_capture_always_on(table());
 }
 
 // A definition that went with its view or column leaves its capture trigger behind.
 // Whoever drops one by name, as pg_restore --clean does, will name the other too.
-SQL_FUNCTION(after_drop) {
-    const bool is_by_name = event_of(fcinfo).tag == CMDTAG_DROP_TRIGGER;
+void after_drop(const EventTriggerData& event) {
     for (const std::string& trigger : pg::select_column(
              "SELECT address_names[3] FROM pg_catalog.pg_event_trigger_dropped_objects() "
              "WHERE object_type OPERATOR(pg_catalog.=) 'trigger'::pg_catalog.text")) {
-        if (!is_by_name)
-            drop_unclaimed_captures(trigger);
+        if (!has_index_prefix(trigger))
+            continue;
+        if (event.tag != CMDTAG_DROP_TRIGGER)
+            drop_unclaimed_captures(trigger, pg::Wait::no);
         expect_drops();
     }
+}
+
+void follow(const EventTriggerData& event) {
+    if (std::strcmp(event.event, "ddl_command_start") == 0)
+        before_command(event);
+    else if (std::strcmp(event.event, "ddl_command_end") == 0)
+        after_command(event);
+    else if (std::strcmp(event.event, "sql_drop") == 0)
+        after_drop(event);
+}
+
+Datum follow_call(FunctionCallInfo fcinfo) {
+    if (!CALLED_AS_EVENT_TRIGGER(fcinfo))
+        throw pg::Error(ERRCODE_E_R_I_E_EVENT_TRIGGER_PROTOCOL_VIOLATED,
+                        "function must be fired by an event trigger", {}, {});
+    follow(*reinterpret_cast<const EventTriggerData*>(fcinfo->context));
     PG_RETURN_VOID();
+}
+
+PLpgSQL_plugin** installed_plugin() {
+    return reinterpret_cast<PLpgSQL_plugin**>(find_rendezvous_variable("PLpgSQL_plugin"));
+}
+
+PLpgSQL_plugin our_plugin;
+PLpgSQL_plugin* other_plugin = nullptr;
+
+void after_plpgsql_statement(PLpgSQL_execstate* state, PLpgSQL_stmt* statement) {
+    *installed_plugin() = other_plugin;
+    if (state->evtrigdata != nullptr)
+        pg::boundary([=] { follow(*state->evtrigdata); });
+    if (other_plugin != nullptr && other_plugin->stmt_end != nullptr)
+        other_plugin->stmt_end(state, statement);
+}
+
+}  // namespace
+
+// The event triggers are in PL/pgSQL, so that DDL still works when the library is missing. That
+// language cannot pass on the command's parse tree, but shows it to a plugin. So this installs
+// one until the end of the statement that calls it.
+SQL_FUNCTION(follow_ddl) {
+    PLpgSQL_plugin*& installed = *pg::call(installed_plugin);
+    if (installed != &our_plugin) {
+        other_plugin = installed;
+        our_plugin = other_plugin != nullptr ? *other_plugin : PLpgSQL_plugin{};
+        our_plugin.stmt_end = after_plpgsql_statement;
+        installed = &our_plugin;
+    }
+    PG_RETURN_VOID();
+}
+
+SQL_FUNCTION(load) {
+    PG_RETURN_VOID();
+}
+
+// The event triggers of 0.1.0, until the extension is updated.
+
+SQL_FUNCTION(before_ddl) {
+    return follow_call(fcinfo);
+}
+
+SQL_FUNCTION(after_alter_table) {
+    return follow_call(fcinfo);
+}
+
+SQL_FUNCTION(after_drop) {
+    return follow_call(fcinfo);
 }
 
 }  // namespace dnd::api

@@ -2,8 +2,10 @@
 #include "pg/error.h"
 
 #include "api/default_graph.h"
+#include "api/executor_hooks.h"
 #include "api/transaction.h"
 #include "index/dsm_memory.h"
+#include "pg/settings.h"
 #include "pg/watch.h"
 
 #include "store/host.h"
@@ -30,12 +32,27 @@ void host_the_engine() {
     };
 }
 
+// Until a setting is defined, PostgreSQL lets any connection give it a value, and forgets the
+// server's. Defining it then rejects the connection's value and leaves the default.
+template <typename Define>
+void define_for_server(const char* name, Define define) {
+    const config_generic* placeholder = pg::find_setting(name);
+    const bool was_overridden =
+        placeholder != nullptr && pg::is_overridden(placeholder->reset_source);
+    define(name);
+    if (const char* value = was_overridden ? pg::configured_value(name) : nullptr)
+        set_config_option(name, value, PGC_SIGHUP, PGC_S_FILE, GUC_ACTION_SET, true, WARNING,
+                          false);
+}
+
 void define_settings() {
     constexpr int megabyte = 1024;
-    DefineCustomIntVariable("dndtree.max_memory",
-                            "Sets the most shared memory that all dndtree indexes may use.",
-                            nullptr, &max_memory_kb, 2048 * megabyte, 64, MAX_KILOBYTES, PGC_SIGHUP,
-                            GUC_UNIT_KB, nullptr, nullptr, nullptr);
+    define_for_server("dndtree.max_memory", [](const char* name) {
+        DefineCustomIntVariable(name,
+                                "Sets the most shared memory that all dndtree indexes may use.",
+                                nullptr, &max_memory_kb, 2048 * megabyte, 64, MAX_KILOBYTES,
+                                PGC_SIGHUP, GUC_UNIT_KB, nullptr, nullptr, nullptr);
+    });
     DefineCustomStringVariable(
         "dndtree.default_graph",
         "Sets the relation for connected() and two_edge_connected() with two arguments.",
@@ -52,4 +69,5 @@ void _PG_init(void) {  // NOLINT(bugprone-reserved-identifier)
     dnd::api::define_settings();
     dnd::pg::Watch::register_callbacks();
     dnd::pg::boundary(dnd::api::register_transaction_callbacks);
+    dnd::pg::boundary(dnd::api::install_executor_hooks);
 }

@@ -24,8 +24,10 @@ HeldGraph::HeldGraph(Oid relation) {
 const OpenGraph& detail::open_and_remember(Oid relation) {
     const HeldGraph opened(relation);
     std::rotate(recent_graphs.begin(), recent_graphs.end() - 1, recent_graphs.end());
-    recent_graphs.front() = {CallContext::now(),
-                             opened};  // opening may have raised the graph_change_count
+    const Layout& layout = *opened.held->layout;
+    // The context is taken now, because opening may have changed it.
+    recent_graphs.front() = {may_change_unseen(layout) ? CallContext() : CallContext::now(), opened,
+                             &layout};
     return recent_graphs.front().open;
 }
 

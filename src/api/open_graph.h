@@ -2,6 +2,7 @@
 #pragma once
 
 #include "api/call_context.h"
+#include "capture/queued_rows.h"
 #include "index/index.h"
 
 #include <algorithm>
@@ -45,9 +46,15 @@ namespace detail {
 struct RecentGraph {
     CallContext context;
     OpenGraph open;
+    const Layout* layout;
 };
 
 inline std::array<RecentGraph, 4> recent_graphs;
+
+// Between two triggers, a statement can write or truncate with no sign of it in the snapshot.
+inline bool may_change_unseen(const Layout& layout) {
+    return pg::trigger_depth() > 0 && (!layout.new_leaves.empty() || may_have_queued_rows(layout));
+}
 
 const OpenGraph& open_and_remember(Oid relation);
 
@@ -56,7 +63,8 @@ const OpenGraph& open_and_remember(Oid relation);
 // Good until the caller returns. This is the path of every row of a query.
 inline const OpenGraph& open_graph(Oid relation, const CallContext& context) {
     for (const detail::RecentGraph& recent : detail::recent_graphs) {
-        if (recent.open.relation == relation && recent.context == context)
+        if (recent.open.relation == relation && recent.context == context &&
+            !detail::may_change_unseen(*recent.layout))
             return recent.open;
     }
     return detail::open_and_remember(relation);

@@ -4,7 +4,8 @@
 #include "api/row_stream.h"
 #include "index/dsm_memory.h"
 #include "index/index.h"
-#include "pg/catalog.h"
+#include "log/log_reader.h"
+#include "pg/locks.h"
 
 #include <vector>
 
@@ -35,17 +36,26 @@ private:
         std::uint64_t edges = 0;
     };
 
-    // An index that is broken or locked is listed all the same.
+    // An index that is broken or locked is listed all the same. Anyone may read the view, so it
+    // waits for no lock, and keeps neither locks nor memory.
     static Contents look_into(Oid relation) {
-        if (!pg::call(ConditionalLockRelationOid, relation, AccessShareLock))
-            return {};
+        Index& index = Index::of(relation);
+        const pg::TemporaryLocks locks;
+        const pg::AtScopeEnd locks_are_gone([&] { index.doubt_layout(); });
         try {
-            Index& index = Index::of(relation);
-            const bool may_read = !obstacle_to_reading(index.layout(callers_snapshot())->edges);
-            const auto held = index.loaded_graph_for(callers_snapshot());
+            Snapshot snapshot = callers_snapshot();
+            const std::shared_ptr<const Layout> layout = index.layout(snapshot, pg::Wait::no);
+            const LogReader keeps_others_from_locking_it(layout->log, pg::Wait::no);
+            const bool may_read = !obstacle_to_reading(layout->edges);
+            std::shared_ptr<SnapshotGraph> held = index.loaded_graph_for(snapshot);
             if (!held)
                 return {false, may_read};
-            return {true, may_read, held->graph->keys().size(), held->graph->tree().edge_count()};
+            if (may_read)
+                index.note_read(snapshot);
+            const Contents contents{true, may_read, held->graph->keys().size(),
+                                    held->graph->tree().edge_count()};
+            index.let_go(std::move(held));
+            return contents;
         } catch (const pg::Error&) {
             return {};
         }
@@ -91,6 +101,7 @@ SQL_FUNCTION(index_status) {
 }
 
 SQL_FUNCTION(memory_status) {
+    require_select_on_view("dnd_memory");
     sweep_committed_drops();
     const store::PagePool::Usage usage = memory_usage();
     Row row;

@@ -1,8 +1,9 @@
 #include "api/transaction.h"
 
+#include "capture/firing.h"
 #include "capture/own_changes.h"
 #include "capture/serializable.h"
-#include "definition/log_table.h"
+#include "definition/extension_objects.h"
 #include "index/index.h"
 #include "pg/catalog.h"
 #include "worker/upkeep.h"
@@ -25,14 +26,27 @@ object_access_hook_type next_access_hook = nullptr;
 // back. A rollback releases the lock, so someone else may hold it by now.
 template <typename Visit>
 void each_leaf(const OwnChanges::ToIndex& changes, Visit visit) {
-    for (const Oid leaf : changes.leaves) {
+    for (const auto& [leaf, history] : changes.leaves) {
         if (pg::call(ConditionalLockRelationOid, leaf, RowExclusiveLock) &&
             pg::CachedRow(RELOID, leaf))
             visit(pg::OpenRelation(leaf, NoLock).get());
     }
 }
 
-void log_changes(ChangeLog& log, Oid capture, const OwnChanges::ToIndex& changes,
+// A row that changed no edge of a view needs no record, provided that the view stays as it is
+// until we have committed. No lock keeps a function from being replaced, and a prepared
+// transaction would hold its lock for too long.
+bool has_nothing_to_log(const OwnChanges::ToIndex& changes, bool preparing) {
+    if (changes.buffer.is_empty())
+        return true;
+    const EdgeSource* edges = changes.route ? changes.route->edges.get() : nullptr;
+    return !preparing && edges != nullptr && !edges->runs_user_code &&
+           changes.buffer.has_only_stamp(edges->stamp) &&
+           pg::call(ConditionalLockRelationOid, edges->definition.relation, RowExclusiveLock) &&
+           !changes.route->is_stale();
+}
+
+void log_changes(LogWriter& log, Oid capture, const OwnChanges::ToIndex& changes,
                  const Layout* published, bool preparing) {
     const pg::PushedSnapshot snapshot(GetTransactionSnapshot);  // heap_insert() expects one
 
@@ -45,9 +59,9 @@ void log_changes(ChangeLog& log, Oid capture, const OwnChanges::ToIndex& changes
     // serializable readers.
     std::uint64_t weight = 0;
     if (published != nullptr)
-        weight = ChangeLog::Writer(log, capture, published->edges.stamp).finish();
+        weight = LogWriter::Record(log, capture, published->edges.stamp).finish();
     else if (may_vanish)
-        weight = ChangeLog::Writer(log, capture, unknown_changes).finish();
+        weight = LogWriter::Record(log, capture, unknown_changes).finish();
     else
         weight = changes.buffer.write(log, capture);
 
@@ -60,19 +74,19 @@ void before_end(bool preparing) {
     OwnChanges& own = own_changes();
     own.are_final = true;
 
-    // By position, since a view's functions may put more indexes to use.
     std::vector<std::shared_ptr<const Layout>> published;
-    for (std::size_t i = 0; !preparing && i < Index::in_use().size(); ++i) {
-        if (auto layout = Index::in_use()[i]->complete_for_commit())
+    for (Index* index : Index::in_use()) {
+        if (auto layout = preparing ? nullptr : index->complete_for_commit())
             published.push_back(std::move(layout));
     }
 
     const Oid log_table = own.by_capture.empty() ? InvalidOid : find_log_table();
     for (const auto& [capture, changes] : own.by_capture) {
         // Without a log, either the extension is gone or the changes must not commit.
-        if (changes.buffer.is_empty() || (!OidIsValid(log_table) && !find_capture(capture)))
+        if (has_nothing_to_log(changes, preparing) ||
+            (!OidIsValid(log_table) && !find_capture(capture)))
             continue;
-        ChangeLog log(OidIsValid(log_table) ? log_table : require_log_table(), RowExclusiveLock);
+        LogWriter log(OidIsValid(log_table) ? log_table : require_log_table());
         const auto built =
             std::find_if(published.begin(), published.end(),
                          [id = capture](const auto& layout) { return layout->capture == id; });
@@ -87,6 +101,7 @@ void before_end(bool preparing) {
 void after_end(bool committed) noexcept {
     Index::end_transaction(committed);
     own_changes().clear();
+    forget_firing_statements(TopSubTransactionId);
     may_have_dropped = false;
 }
 
@@ -113,16 +128,17 @@ void on_subtransaction_event(SubXactEvent event, SubTransactionId subtransaction
     if (event != SUBXACT_EVENT_ABORT_SUB)
         return;
     own_changes().roll_back(subtransaction);
+    forget_firing_statements(subtransaction);
     for (Index* index : Index::in_use())
         index->doubt_layout();
 }
 
-// Partitions inherit no statement triggers, so only this sees their truncation.
+// TRUNCATE may empty a table without starting a new command, so the snapshot does not show it.
 void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int part, void* argument) {
     if (next_access_hook != nullptr)
         next_access_hook(access, catalog, object, part, argument);
     if (access == OAT_TRUNCATE)
-        pg::boundary([=] { own_changes().note_truncation(object); });
+        ++graph_change_count;
 }
 
 }  // namespace

@@ -1,6 +1,6 @@
 // The functions of an index's two triggers.
 #include "capture/capture.h"
-#include "capture/own_changes.h"
+#include "pg/error.h"
 
 namespace dnd::api {
 namespace {
@@ -23,12 +23,9 @@ SQL_FUNCTION(capture) {
     return PointerGetDatum(nullptr);
 }
 
-// This trigger exists to be read. It also reports a truncation after it has happened,
-// which the object access hook does not.
+// This trigger exists to be read.
 SQL_FUNCTION(definition) {
-    const TriggerData& trigger = after_trigger(fcinfo, "dnd_definition()", false);
-    if (TRIGGER_FIRED_BY_TRUNCATE(trigger.tg_event))
-        own_changes().note_truncation(RelationGetRelid(trigger.tg_relation));
+    after_trigger(fcinfo, "dnd_definition()", false);
     return PointerGetDatum(nullptr);
 }
 

@@ -1,174 +1,224 @@
 #include "capture/capture.h"
 
+#include "capture/firing.h"
 #include "capture/own_changes.h"
-#include "definition/edge_reader.h"
+#include "capture/route.h"
 #include "pg/catalog.h"
-#include "pg/compat.h"
-#include "pg/watch.h"
+#include "pg/write_counts.h"
 
 extern "C" {
-#include <replication/logicalworker.h>
+#include <catalog/pg_trigger.h>
+#include <executor/executor.h>
 }
-
-#include <unordered_map>
 
 namespace dnd {
 
 namespace {
 
-// What a trigger on one table or partition captures for.
-struct Route {
-    explicit Route(Oid trigger) {
-        std::optional<CaptureTrigger> found = find_capture(trigger);
-        if (!found)
+// One statement's writes to one leaf, for one index. It dies with the statement's memory.
+class LeafCapture {
+public:
+    LeafCapture(Oid trigger, Relation leaf, MemoryContext memory)
+        : trigger_(trigger), leaf_(leaf), memory_(memory), route_(Route::of(trigger)) {
+        if (!OidIsValid(route_->capture))
             return;
-        const Oid leaf = found->table;
-        while (found && OidIsValid(found->parent))
-            found = find_capture(found->parent);
-        if (!found)
+        if (own_changes().are_final)
+            throw pg::Error(ERRCODE_FEATURE_NOT_SUPPORTED,
+                            "cannot change " + pg::quoted_name(RelationGetRelid(leaf)) +
+                                " this late in a commit",
+                            "Its dndtree index has logged the transaction's changes already.", {});
+        changes_ = &own_changes().by_capture[route_->capture];
+        history_ = &changes_->leaves[RelationGetRelid(leaf)];
+    }
+    ~LeafCapture() { note_finished(this); }
+    LeafCapture(const LeafCapture&) = delete;
+    LeafCapture& operator=(const LeafCapture&) = delete;
+
+    bool is_heap() const { return leaf_->rd_tableam == GetHeapamTableAmRoutine(); }
+
+    // An insertion has no old row, and a deletion no new one. Without the command that wrote
+    // them, the changes are unknown.
+    void record(TupleTableSlot* old_row, TupleTableSlot* new_row,
+                std::optional<CommandId> command) {
+        if (changes_ == nullptr)
             return;
-        capture = found->oid;
-        origin = found->table == leaf ? InvalidOid : leaf;
-        edges = source_served_by(*found);
-        if (edges)
-            watch.narrow_to({leaf, edges->table, edges->definition.relation});
+        ++graph_change_count;
+        if (!command || !record_edges(old_row, new_row, *command))
+            changes_->buffer.add_stamp(unknown_changes, GetCurrentCommandId(false));
+        if (is_heap())
+            count_row(command.value_or(GetCurrentCommandId(false)));
+        ++graph_change_count;
     }
 
-    pg::Watch watch;
-    Oid capture = InvalidOid;  // stays so for a trigger that no index could rely on
-    Oid origin = InvalidOid;
-    std::unique_ptr<EdgeSource> edges;
-};
+private:
+    bool record_edges(TupleTableSlot* old_row, TupleTableSlot* new_row, CommandId command) {
+        if (!route_->edges)
+            return false;
+        if (!route_->edges->runs_user_code)
+            return read_edges(old_row, new_row, command);
 
-// Shared, because a view's functions may write to other tables while it is in use.
-std::shared_ptr<const Route> route_of(Oid trigger) {
-    static auto& routes = *new std::unordered_map<Oid, std::shared_ptr<const Route>>();
-    const auto is_useless = [](const auto& entry) {
-        return entry.second->watch.is_stale() || !entry.second->edges;
-    };
-    if (const auto known = routes.find(trigger); known != routes.end() && !is_useless(*known))
-        return known->second;
-    auto route = std::make_shared<const Route>(trigger);
-    std::erase_if(routes, is_useless);
-    return routes[trigger] = std::move(route);
-}
-
-// A row that makes no edge logs nothing, so a view must stay as it is until we commit.
-// False if the changes are unknown.
-bool hold_definition(Oid trigger, std::shared_ptr<const Route>& route) {
-    if (!route->edges || !route->edges->is_view())
-        return route->edges != nullptr;
-    const Oid view = route->edges->definition.relation;
-    if (!pg::call(ConditionalLockRelationOid, view, RowExclusiveLock))
-        return false;
-    route = route_of(trigger);  // the lock may have brought news
-    return route->edges && route->edges->definition.relation == view;
-}
-
-struct Statement {
-    ChangeBuffer* buffer;
-    std::optional<EdgeReader> reader;  // without it, the changes are unknown
-    graph::KeyKind kind;
-    std::uint64_t stamp;
-    Oid origin;
-    bool stamps_every_row;
-};
-static_assert(std::is_trivially_destructible_v<Statement>);
-
-Statement* begin_statement(const TriggerData& trigger, MemoryContext memory) {
-    Relation leaf = trigger.tg_relation;
-    std::shared_ptr<const Route> route = route_of(trigger.tg_trigger->tgoid);
-    auto* statement = new (pg::call(MemoryContextAlloc, memory, sizeof(Statement))) Statement{};
-    if (!OidIsValid(route->capture))
-        return statement;
-
-    if (own_changes().are_final)
-        throw pg::Error(
-            ERRCODE_FEATURE_NOT_SUPPORTED,
-            "cannot change " + pg::quoted_name(RelationGetRelid(leaf)) + " this late in a commit",
-            "Its dndtree index has logged the transaction's changes already.", {});
-    // Its TRUNCATE calls no hook, so it must show in the catalog.
-    if (IsLogicalWorker())
-        pg::forget_new_storage(leaf);
-    OwnChanges::ToIndex& changes = own_changes().by_capture[route->capture];
-    changes.leaves.insert(RelationGetRelid(leaf));
-    statement->buffer = &changes.buffer;
-    if (leaf->rd_tableam == GetHeapamTableAmRoutine() &&
-        hold_definition(trigger.tg_trigger->tgoid, route)) {
-        statement->kind = route->edges->key_kind();
-        statement->stamp = route->edges->stamp;
-        statement->origin = route->origin;
-        // No lock keeps a function from being replaced, so readers must see the old stamp.
-        statement->stamps_every_row = route->edges->runs_user_code;
-        const pg::UseContext use(memory);
-        pg::call([&] { statement->reader.emplace(*route->edges, leaf); });
+        // The lock keeps the view's functions from being dropped while they run.
+        const Oid view = route_->edges->definition.relation;
+        if (!pg::call(ConditionalLockRelationOid, view, AccessShareLock))
+            return false;
+        const pg::AtScopeEnd unlock([=] { UnlockRelationOid(view, AccessShareLock); });
+        if (route_->is_stale()) {
+            reader_.reset();
+            route_ = Route::of(trigger_);
+        }
+        return route_->edges && read_edges(old_row, new_row, command);
     }
-    return statement;
-}
 
-void record(const Statement& statement, const TriggerData& trigger) {
-    const bool is_delete = TRIGGER_FIRED_BY_DELETE(trigger.tg_event);
-    const bool is_update = TRIGGER_FIRED_BY_UPDATE(trigger.tg_event);
-    HeapTupleHeader row = (is_update ? trigger.tg_newtuple : trigger.tg_trigtuple)->t_data;
+    bool read_edges(TupleTableSlot* old_row, TupleTableSlot* new_row, CommandId command) {
+        if (!reader_) {
+            const PlannedEdges* planned = route_->planned();
+            if (planned == nullptr)
+                return false;
+            const pg::UseContext use(memory_);
+            pg::call([&] { reader_.emplace(*planned, leaf_); });
+            changes_->route = route_;
+        }
+        const EdgeSource& edges = *route_->edges;
+        ChangeBuffer& buffer = changes_->buffer;
+        pg::call([&] {
+            std::optional<graph::Edge> removed;
+            std::optional<graph::Edge> added;
+            reader_->in_sandbox([&] {
+                if (old_row != nullptr)
+                    removed = reader_->read(old_row);
+                if (new_row != nullptr)
+                    added = reader_->read(new_row);
+            });
+            if (removed == added) {
+                // The view may be replaced before we commit, by one in which the row counts.
+                if (edges.is_view())
+                    buffer.add_stamp(edges.stamp, command);
+                return;
+            }
+            if (added) {
+                reader_->check_lengths(*added);
+                buffer.add({*added, false, route_->origin}, edges.key_kind(), edges.stamp, command);
+            }
+            if (removed)
+                buffer.add({*removed, true, route_->origin}, edges.key_kind(), edges.stamp,
+                           command);
+        });
+        return true;
+    }
 
+    void count_row(CommandId command) {
+        if (!std::exchange(has_counted_, true))
+            history_->observe(leaf_);
+        LeafHistory::State& history = history_->edit();
+        history.next_command = std::max(history.next_command, command + 1);
+        history.rows_captured += pg::counts_writes() ? 1 : 0;
+        if (pg::counts_writes() && history.rows_captured == pg::rows_written(leaf_))
+            history.caught_up_with = latest_firing_statement();
+        if (changes_->scan && command < changes_->scan->base.command)
+            ++changes_->scan->rows_delivered;
+    }
+
+    Oid trigger_;
+    Relation leaf_;
+    MemoryContext memory_;
+    std::shared_ptr<Route> route_;
+    OwnChanges::ToIndex* changes_ = nullptr;  // unless no index could rely on the trigger
+    LeafHistory* history_ = nullptr;
+    std::optional<EdgeReader> reader_;
+    bool has_counted_ = false;
+};
+
+// Earlier triggers may have run later commands, so ask the row which one wrote it.
+std::optional<CommandId> command_behind(const TriggerData& trigger) {
+    if (TRIGGER_FIRED_BY_DELETE(trigger.tg_event))
+        return HeapTupleHeaderGetCmax(trigger.tg_trigtuple->t_data);
+    HeapTupleHeader row = TRIGGER_FIRED_BY_UPDATE(trigger.tg_event) ? trigger.tg_newtuple->t_data
+                                                                    : trigger.tg_trigtuple->t_data;
     // A row from COPY FREEZE is visible to every command, even earlier ones.
-    if (!statement.reader || (!is_delete && HeapTupleHeaderXminFrozen(row))) {
-        statement.buffer->add_stamp(unknown_changes, GetCurrentCommandId(false));
-        return;
-    }
+    if (HeapTupleHeaderXminFrozen(row))
+        return std::nullopt;
+    return HeapTupleHeaderGetCmin(row);
+}
 
-    std::optional<graph::Edge> removed;
-    std::optional<graph::Edge> added;
-    if (is_delete || is_update)
-        removed = statement.reader->read(trigger.tg_trigslot);
-    if (!is_delete)
-        added = statement.reader->read(is_update ? trigger.tg_newslot : trigger.tg_trigslot);
+// PostgreSQL evaluates an AFTER trigger's WHEN condition as soon as the row is written, and
+// queues nothing if it is false. This stands in for such a condition.
+struct CapturingCondition {
+    ExprState condition;
+    LeafCapture* capture;
+    CommandId command;
 
-    // Earlier triggers may have run later commands, so ask the row which one wrote it.
-    const CommandId command = is_delete ? HeapTupleHeaderGetCmax(row) : HeapTupleHeaderGetCmin(row);
-    if (removed == added) {
-        if (statement.stamps_every_row)
-            statement.buffer->add_stamp(statement.stamp, command);
-        return;
+    static Datum evaluate(ExprState* condition, ExprContext* rows, bool* is_null) {
+        const auto& self = *reinterpret_cast<const CapturingCondition*>(condition);
+        pg::boundary([&] {
+            self.capture->record(rows->ecxt_innertuple, rows->ecxt_outertuple, self.command);
+        });
+        *is_null = false;
+        return BoolGetDatum(false);
     }
-    if (added) {
-        statement.reader->check_lengths(*added);
-        statement.buffer->add({*added, false, statement.origin}, statement.kind, statement.stamp,
-                              command);
+};
+
+// Visits the triggers that may be ours and would be queued, on the leaves among `targets`. They
+// are the statement's own copies.
+template <typename Visit>
+void each_queued_trigger(const List* targets, Visit visit) {
+    for (int i = 0; i < list_length(targets); ++i) {
+        auto& target = *static_cast<ResultRelInfo*>(list_nth(targets, i));
+        if (target.ri_TrigDesc == nullptr ||
+            target.ri_RelationDesc->rd_tableam != GetHeapamTableAmRoutine())
+            continue;
+        for (int position = 0; position < target.ri_TrigDesc->numtriggers; ++position) {
+            const Trigger& trigger = target.ri_TrigDesc->triggers[position];
+            if (trigger.tgqual == nullptr && TRIGGER_FOR_ROW(trigger.tgtype) &&
+                has_index_prefix(trigger.tgname))
+                visit(target, position);
+        }
     }
-    if (removed)
-        statement.buffer->add({*removed, true, statement.origin}, statement.kind, statement.stamp,
-                              command);
 }
 
 }  // namespace
 
-// DDL that holds a view's lock may be waiting for our lock on its table.
-std::unique_ptr<EdgeSource> source_served_by(const CaptureTrigger& capture) {
-    for (const Definition& claim : definitions_for(capture)) {
-        if (!pg::call(ConditionalLockRelationOid, claim.relation, AccessShareLock))
-            continue;
-        const pg::AtScopeEnd unlock([&] { UnlockRelationOid(claim.relation, AccessShareLock); });
-        try {
-            std::optional<Definition> definition = find_definition(claim.relation);
-            if (definition && definition->name == claim.name &&
-                table_of(claim.relation) == capture.table)
-                return std::make_unique<EdgeSource>(std::move(*definition));
-        } catch (const pg::Error&) {  // NOLINT(bugprone-empty-catch)
-            // Queries report it. Writes go on.
-        }
+void capture_row(const TriggerData& trigger, FmgrInfo& function) {
+    if (function.fn_extra == nullptr) {
+        // Unlike fn_mcxt, the slot's context ends with the statement in COPY too.
+        MemoryContext memory = trigger.tg_trigslot->tts_mcxt;
+        auto* capture = pg::make_in<LeafCapture>(memory, trigger.tg_trigger->tgoid,
+                                                 trigger.tg_relation, memory);
+        if (capture->is_heap())
+            note_capturing(capture, RelationGetRelid(trigger.tg_relation), trigger.tg_trigslot);
+        function.fn_extra = capture;
     }
-    return nullptr;
+    auto& capture = *static_cast<LeafCapture*>(function.fn_extra);
+    const auto command = capture.is_heap() ? command_behind(trigger) : std::nullopt;
+    if (TRIGGER_FIRED_BY_INSERT(trigger.tg_event))
+        capture.record(nullptr, trigger.tg_trigslot, command);
+    else
+        capture.record(trigger.tg_trigslot, trigger.tg_newslot, command);
 }
 
-void capture_row(const TriggerData& trigger, FmgrInfo& function) {
-    if (function.fn_extra == nullptr)
-        function.fn_extra = begin_statement(trigger, function.fn_mcxt);
-    const auto& statement = *static_cast<const Statement*>(function.fn_extra);
-    if (statement.buffer == nullptr)
-        return;
-    pg::call([&] { record(statement, trigger); });
-    ++graph_change_count;
+void capture_without_queueing(EState& action) {
+    each_queued_trigger(action.es_opened_result_relations, [&](ResultRelInfo& target, int i) {
+        Trigger& trigger = target.ri_TrigDesc->triggers[i];
+        if (!OidIsValid(Route::of(trigger.tgoid)->capture))
+            return;
+        auto* stand_in = pg::make_in<CapturingCondition>(action.es_query_cxt);
+        stand_in->condition.flags = EEO_FLAG_IS_QUAL;
+        stand_in->condition.evalfunc = CapturingCondition::evaluate;
+        stand_in->command = action.es_output_cid;
+        stand_in->capture = pg::make_in<LeafCapture>(action.es_query_cxt, trigger.tgoid,
+                                                     target.ri_RelationDesc, action.es_query_cxt);
+        target.ri_TrigWhenExprs[i] = &stand_in->condition;
+        trigger.tgqual = const_cast<char*>("<>");
+    });
+}
+
+// An update may move rows to a partition that the executor opens only then.
+void note_rows_left_queued(const EState& action) {
+    for (const List* targets :
+         {action.es_opened_result_relations, action.es_tuple_routing_result_relations}) {
+        each_queued_trigger(targets, [](const ResultRelInfo& target, int /*position*/) {
+            note_queued_elsewhere(RelationGetRelid(target.ri_RelationDesc));
+        });
+    }
 }
 
 }  // namespace dnd

@@ -7,8 +7,8 @@
 
 namespace dnd {
 
-ChangeBuffer::Cursor::Cursor(CommandId base, const ChangeBuffer* buffer)
-    : base_(base), frontier_(base) {
+ChangeBuffer::Cursor::Cursor(Base base, const ChangeBuffer* buffer)
+    : base_(base), frontier_(base.command) {
     if (buffer != nullptr) {
         runs_at_build_ = buffer->runs_.size();
         undone_seen_ = buffer->undone_.size();
@@ -36,6 +36,10 @@ ChangeBuffer::Run& ChangeBuffer::run_for(std::uint64_t stamp, CommandId command)
 
 void ChangeBuffer::add(const graph::Change& change, graph::KeyKind kind, std::uint64_t stamp,
                        CommandId command) {
+    if (!spool_.has_room()) {
+        add_stamp(unknown_changes, command);
+        return;
+    }
     Run& run = run_for(stamp, command);
     packed_.clear();
     graph::pack(change, kind, packed_);
@@ -83,7 +87,7 @@ bool ChangeBuffer::advance(Cursor& cursor, CommandId command, const Layout& layo
 
     for (; cursor.undone_seen_ < undone_.size(); ++cursor.undone_seen_) {
         const std::size_t i = undone_[cursor.undone_seen_];
-        if (runs_[i].command < cursor.base_)
+        if (runs_[i].command < cursor.base_.command)
             return false;
         if (i < cursor.applied_.size() && cursor.applied_[i])
             read(runs_[i], true, layout, batch);
@@ -93,7 +97,7 @@ bool ChangeBuffer::advance(Cursor& cursor, CommandId command, const Layout& layo
     const auto offer = [&](std::size_t i) {
         store::step();
         const Run& run = runs_[i];
-        if (run.is_undone || run.command < cursor.base_)
+        if (run.is_undone || run.begin == run.end || run.command < cursor.base_.command)
             return;
         if (run.command >= command) {
             cursor.waiting_.push_back(i);
@@ -111,7 +115,8 @@ bool ChangeBuffer::advance(Cursor& cursor, CommandId command, const Layout& layo
     }
     for (std::size_t i = cursor.applied_.size(); i < runs_.size(); ++i) {
         // The build may have come while this run's statement was still writing.
-        if (runs_[i].command < cursor.base_ && i >= cursor.runs_at_build_)
+        if (runs_[i].command < cursor.base_.command && i >= cursor.runs_at_build_ &&
+            !cursor.base_.holds_queued_rows)
             return false;
         cursor.applied_.push_back(false);
         offer(i);
@@ -119,12 +124,18 @@ bool ChangeBuffer::advance(Cursor& cursor, CommandId command, const Layout& layo
     return true;
 }
 
-std::uint64_t ChangeBuffer::write(ChangeLog& log, Oid capture) const {
+bool ChangeBuffer::has_only_stamp(std::uint64_t stamp) const {
+    return stamp_ranges_.size() == 1 && stamp_ranges_.front().stamp == stamp &&
+           std::all_of(runs_.begin(), runs_.end(),
+                       [](const Run& run) { return run.is_undone || run.begin == run.end; });
+}
+
+std::uint64_t ChangeBuffer::write(LogWriter& log, Oid capture) const {
     if (stamp_ranges_.size() > 1)
-        return ChangeLog::Writer(log, capture, unknown_changes).finish();
+        return LogWriter::Record(log, capture, unknown_changes).finish();
 
     constexpr std::uint64_t piece = 1 << 20;
-    ChangeLog::Writer writer(log, capture, stamp_ranges_.back().stamp);
+    LogWriter::Record writer(log, capture, stamp_ranges_.back().stamp);
     std::string buffer;
     for (const Run& run : runs_) {
         for (std::uint64_t at = run.begin; at < run.end && !run.is_undone; at += piece)

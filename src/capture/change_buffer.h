@@ -4,7 +4,7 @@
 // taken out, only marked as undone, because a graph may have applied them.
 #pragma once
 
-#include "log/change_log.h"
+#include "log/log_writer.h"
 #include "pg/spool.h"
 
 #include <cstdint>
@@ -16,6 +16,21 @@ namespace dnd {
 
 class Layout;
 
+// What a graph is built from, before this transaction's changes are applied to it: the rows that
+// one of its commands sees. With command 0, those are the rows of other transactions.
+struct Base {
+    // One that no earlier build matches, even for the same command.
+    static Base fresh(CommandId command) {
+        static std::uint64_t last_serial = 0;
+        return {command, ++last_serial};
+    }
+    bool operator==(const Base&) const = default;
+
+    CommandId command = FirstCommandId;
+    std::uint64_t serial = 0;
+    bool holds_queued_rows = false;  // whose changes must be skipped when capture reaches them
+};
+
 class ChangeBuffer {
 public:
     // Which runs a graph holds.
@@ -23,10 +38,10 @@ public:
     public:
         Cursor() = default;
 
-        // For a graph built just now from the rows that command `base` sees.
-        Cursor(CommandId base, const ChangeBuffer* buffer);
+        // For a graph that was built just now.
+        Cursor(Base base, const ChangeBuffer* buffer);
 
-        CommandId base() const { return base_; }
+        const Base& base() const { return base_; }
 
         // No command before this one sees all that the graph holds.
         CommandId frontier() const { return frontier_; }
@@ -34,7 +49,7 @@ public:
     private:
         friend class ChangeBuffer;
 
-        CommandId base_ = FirstCommandId;
+        Base base_;
         CommandId frontier_ = FirstCommandId;
         std::size_t runs_at_build_ = 0;
         std::size_t undone_seen_ = 0;
@@ -46,6 +61,9 @@ public:
     // `command` wrote the row, and `stamp` names the definition that made the change.
     void add(const graph::Change& change, graph::KeyKind kind, std::uint64_t stamp,
              CommandId command);
+
+    // Records that a row made no change under that definition, or with unknown_changes, that
+    // there is no telling.
     void add_stamp(std::uint64_t stamp, CommandId command) { run_for(stamp, command); }
     void roll_back(SubTransactionId aborted) noexcept;
 
@@ -61,8 +79,11 @@ public:
 
     bool is_empty() const { return runs_.size() == undone_.size(); }
 
+    // Whether all rows were written under this definition, and none changed an edge.
+    bool has_only_stamp(std::uint64_t stamp) const;
+
     // Returns the weight written.
-    std::uint64_t write(ChangeLog& log, Oid capture) const;
+    std::uint64_t write(LogWriter& log, Oid capture) const;
 
 private:
     struct Run {

@@ -12,37 +12,49 @@ OwnChanges& own_changes() {
     return *changes;
 }
 
-ChangeBuffer* OwnChanges::find(Oid capture) {
+OwnChanges::ToIndex* OwnChanges::find(Oid capture) {
     const auto found = by_capture.find(capture);
-    return found == by_capture.end() ? nullptr : &found->second.buffer;
+    return found == by_capture.end() ? nullptr : &found->second;
 }
 
-void OwnChanges::note_truncation(Oid table) {
-    truncations_.push_back(
-        {table, pg::call(GetCurrentCommandId, true), GetCurrentSubTransactionId()});
-    ++graph_change_count;
+ChangeBuffer* OwnChanges::buffer_of(Oid capture) {
+    ToIndex* changes = find(capture);
+    return changes == nullptr ? nullptr : &changes->buffer;
 }
 
-CommandId OwnChanges::base_for(const Layout& layout) {
-    CommandId base = layout.own_since;
-    if (const ChangeBuffer* buffer = find(layout.capture))
-        base = std::max(base, buffer->complete_since(layout.edges.stamp));
-    const auto latest = std::find_if(truncations_.rbegin(), truncations_.rend(),
-                                     [&](const auto& t) { return layout.has_origin(t.table); });
-    return latest == truncations_.rend() ? base : std::max(base, latest->command + 1);
+void OwnChanges::observe(const Layout& layout) {
+    for (const Oid leaf : layout.new_leaves)
+        by_capture[layout.capture].leaves[leaf].observe(pg::OpenRelation(leaf, NoLock).get());
+}
+
+Base OwnChanges::base_for(const Layout& layout) {
+    observe(layout);
+    Base base{.command = layout.own_since};
+    const ToIndex* changes = find(layout.capture);
+    if (changes == nullptr)
+        return base;
+    base.command = std::max(base.command, changes->buffer.complete_since(layout.edges.stamp));
+    for (const Oid leaf : layout.new_leaves) {
+        const Base& truncation = changes->leaves.at(leaf).now().after_truncation;
+        base.command = std::max(base.command, truncation.command);
+        base.serial = std::max(base.serial, truncation.serial);
+    }
+    return base;
 }
 
 void OwnChanges::roll_back(SubTransactionId aborted) noexcept {
-    for (auto& [capture, changes] : by_capture)
+    for (auto& [capture, changes] : by_capture) {
         changes.buffer.roll_back(aborted);
-    while (!truncations_.empty() && truncations_.back().subtransaction >= aborted)
-        truncations_.pop_back();
+        for (auto& [leaf, history] : changes.leaves)
+            history.roll_back(aborted);
+        if (changes.scan && changes.scan->subtransaction >= aborted)
+            changes.scan.reset();
+    }
     ++graph_change_count;
 }
 
 void OwnChanges::clear() noexcept {
     by_capture.clear();
-    truncations_.clear();
     are_final = false;
     ++graph_change_count;
 }

@@ -2,47 +2,53 @@
 #pragma once
 
 #include "capture/change_buffer.h"
+#include "capture/leaf_history.h"
+#include "capture/route.h"
 
-#include <boost/container/flat_set.hpp>
 #include <cstdint>
 #include <map>
-#include <vector>
+#include <memory>
+#include <optional>
 
 namespace dnd {
 
 // Rises whenever a graph that was handed out may have become wrong for its snapshot.
 inline std::uint64_t graph_change_count = 1;
 
+// A build from the table for a trigger that sees rows which capture has not reached.
+struct QueuedRowsScan {
+    Base base;
+    SubTransactionId subtransaction;
+    std::uint64_t latest_statement;  // see latest_firing_statement()
+    bool serves_later_commands;
+    std::int64_t rows_queued;         // at the time of the scan
+    std::int64_t rows_delivered = 0;  // captured since, but written before its base
+};
+
 struct OwnChanges {
     struct ToIndex {
         ChangeBuffer buffer;
-        boost::container::flat_set<Oid> leaves;
+        std::map<Oid, LeafHistory> leaves;
+        std::shared_ptr<const Route> route;  // of the latest write
+        std::uint64_t caught_up_with = 0;    // as in LeafHistory, for all leaves
+        std::optional<QueuedRowsScan> scan;
     };
 
-    ChangeBuffer* find(Oid capture);
+    ToIndex* find(Oid capture);
+    ChangeBuffer* buffer_of(Oid capture);
 
-    // A table made or emptied in this subtransaction is truncated in place, which
-    // leaves no trace in the catalog.
-    void note_truncation(Oid table);
+    // Brings the histories of the index's leaves up to date with TRUNCATE.
+    void observe(const Layout& layout);
 
     // The first command that sees all that this transaction did to the index behind
     // its triggers. The graph of a later command is that command's rows plus changes.
-    CommandId base_for(const Layout& layout);
+    Base base_for(const Layout& layout);
 
     void roll_back(SubTransactionId aborted) noexcept;
     void clear() noexcept;
 
     std::map<Oid, ToIndex> by_capture;
-    bool are_final = false;
-
-private:
-    struct Truncation {
-        Oid table;
-        CommandId command;
-        SubTransactionId subtransaction;
-    };
-
-    std::vector<Truncation> truncations_;
+    bool are_final = false;  // they are being logged
 };
 
 OwnChanges& own_changes();

@@ -1,6 +1,6 @@
 #include "capture/serializable.h"
 
-#include "log/change_log.h"
+#include "log/log_reader.h"
 #include "pg/catalog.h"
 
 extern "C" {
@@ -14,11 +14,10 @@ void note_serializable_read(const Layout& layout, Snapshot snapshot) {
         pg::call(PredicateLockRelation, pg::OpenRelation(leaf, AccessShareLock).get(), snapshot);
 
     const pg::OpenRelation table(layout.edges.table, AccessShareLock);
-    ChangeLog(layout.log, AccessShareLock)
-        .each_unseen(layout.capture, Horizon(snapshot), [&](Xid xid) {
-            pg::call(CheckForSerializableConflictOut, table.get(), static_cast<TransactionId>(xid),
-                     snapshot);
-        });
+    LogReader(layout.log).each_unseen(layout.capture, Horizon(snapshot), [&](Xid xid) {
+        pg::call(CheckForSerializableConflictOut, table.get(), static_cast<TransactionId>(xid),
+                 snapshot);
+    });
 }
 
 void note_serializable_write(Relation leaf) {

@@ -1,16 +1,41 @@
 #include "definition/edge_reader.h"
 
 #include "pg/catalog.h"
-#include "pg/sandbox.h"
 
 extern "C" {
-#include <catalog/partition.h>
+#include <access/attmap.h>
 #include <executor/executor.h>
 #include <nodes/nodeFuncs.h>
+#include <optimizer/optimizer.h>
+#include <rewrite/rewriteManip.h>
 #include <utils/uuid.h>
 }
 
 namespace dnd {
+
+namespace {
+
+Oid role_for(const EdgeSource& edges) {
+    return edges.runs_user_code ? edges.table_owner : InvalidOid;
+}
+
+// A partition may order its columns differently. Opening the table for its descriptor would
+// take a lock that a writer of the partition does not otherwise need.
+List* with_columns_of(Relation leaf, Oid table, List* expressions) {
+    Bitmapset* columns = nullptr;
+    pull_varattnos(reinterpret_cast<Node*>(expressions), 1, &columns);
+    AttrMap* map = make_attrmap(MaxHeapAttributeNumber);
+    for (int bit = -1; (bit = bms_next_member(columns, bit)) >= 0;) {
+        const auto column = static_cast<AttrNumber>(bit + FirstLowInvalidHeapAttributeNumber);
+        map->attnums[column - 1] =
+            get_attnum(RelationGetRelid(leaf), get_attname(table, column, false));
+    }
+    bool has_whole_row = false;
+    return reinterpret_cast<List*>(map_variable_attnos(reinterpret_cast<Node*>(expressions), 1, 0,
+                                                       map, InvalidOid, &has_whole_row));
+}
+
+}  // namespace
 
 graph::Key key_of(Datum value, Oid base_type) {
     switch (base_type) {
@@ -29,25 +54,40 @@ graph::Key key_of(Datum value, Oid base_type) {
     }
 }
 
-EdgeReader::EdgeReader(const EdgeSource& edges, Relation leaf)
-    : relation_(edges.definition.relation),
-      run_as_(edges.runs_user_code ? edges.table_owner : InvalidOid),
-      has_text_(edges.key_type == KeyType::text) {
-    // A partition may order its columns differently.
-    List* expressions = list_make3(edges.source, edges.target, edges.filter);
-    if (RelationGetRelid(leaf) != edges.table) {
-        Relation table = table_open(edges.table, AccessShareLock);
-        expressions = map_partition_varattnos(expressions, 1, leaf, table);
-        table_close(table, AccessShareLock);
-    }
+// As for CREATE INDEX, mutability is judged after planning, which inlines functions such as
+// the one behind text || integer.
+PlannedEdges::PlannedEdges(const EdgeSource& edges)
+    : edges(edges), memory_(pg::make_context(TopMemoryContext, "dndtree expressions")) {
+    const pg::UseContext use(memory_.get());
+    const bool is_mutable = pg::call([&] {
+        const pg::Sandbox sandbox(role_for(edges));
+        for (const Node* expression : {edges.source, edges.target, edges.filter})
+            expressions = lappend(
+                expressions, expression_planner(static_cast<Expr*>(copyObjectImpl(expression))));
+        sandbox.leave();
+        return contain_mutable_functions(reinterpret_cast<Node*>(expressions));
+    });
+    if (is_mutable)
+        refuse_view(edges.definition.relation,
+                    "uses a function that is not IMMUTABLE, such as now()");
+}
+
+EdgeReader::EdgeReader(const PlannedEdges& planned, Relation leaf)
+    : relation_(planned.edges.definition.relation),
+      run_as_(role_for(planned.edges)),
+      has_text_(planned.edges.key_type == KeyType::text) {
+    List* expressions = planned.expressions;
+    if (RelationGetRelid(leaf) != planned.edges.table)
+        expressions = with_columns_of(leaf, planned.edges.table, expressions);
 
     const auto compile = [&](void* expression) {
         if (context_ == nullptr)
             context_ = CreateStandaloneExprContext();
-        const auto run = [&] {
-            return ExecInitExpr(static_cast<Expr*>(copyObjectImpl(expression)), nullptr);
-        };
-        return OidIsValid(run_as_) ? pg::run_as(run_as_, run) : run();
+        ExprState* compiled = nullptr;
+        in_sandbox([&] {
+            compiled = ExecInitExpr(static_cast<Expr*>(copyObjectImpl(expression)), nullptr);
+        });
+        return compiled;
     };
     const auto prepare = [&](void* expression) {
         const Oid type = getBaseType(exprType(static_cast<Node*>(expression)));
@@ -57,17 +97,11 @@ EdgeReader::EdgeReader(const EdgeSource& edges, Relation leaf)
     };
     source_ = prepare(linitial(expressions));
     target_ = prepare(lsecond(expressions));
-    if (edges.filter != nullptr)
+    if (lthird(expressions) != nullptr)
         filter_ = compile(lthird(expressions));
 }
 
 std::optional<graph::Edge> EdgeReader::read(TupleTableSlot* row) const {
-    if (OidIsValid(run_as_))
-        return pg::run_as(run_as_, [&] { return evaluate(row); });
-    return evaluate(row);
-}
-
-std::optional<graph::Edge> EdgeReader::evaluate(TupleTableSlot* row) const {
     bool is_null = false;
     if (context_ != nullptr)
         context_->ecxt_scantuple = row;

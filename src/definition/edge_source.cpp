@@ -2,9 +2,9 @@
 
 #include "pg/catalog.h"
 #include "pg/compat.h"
-#include "pg/sandbox.h"
 
 extern "C" {
+#include <catalog/pg_attrdef.h>
 #include <catalog/pg_rewrite.h>
 #include <nodes/makefuncs.h>
 #include <nodes/nodeFuncs.h>
@@ -23,10 +23,6 @@ namespace {
 // Part of every stamp, so that a release that packs changes differently takes the
 // older ones for a reason to build.
 constexpr std::uint64_t log_format = 1;
-
-[[noreturn]] void refuse_view(Oid view, const std::string& what) {
-    refuse_relation(view, ERRCODE_FEATURE_NOT_SUPPORTED, "The view " + what + ".");
-}
 
 // Returns the position of its one table in the range table.
 int check_query_shape(Oid view, const Query& query) {
@@ -68,8 +64,9 @@ int check_query_shape(Oid view, const Query& query) {
 }
 
 struct ExpressionFacts {
-    List* functions;  // those that are not built in
+    List* functions;
     bool checks_domain;
+    bool makes_xml;
     bool reads_whole_row;
 };
 
@@ -78,20 +75,22 @@ bool gather_facts(Node* node, void* context) {  // NOLINT(misc-no-recursion): a 
     if (node == nullptr)
         return false;
     facts->checks_domain |= IsA(node, CoerceToDomain);
+    facts->makes_xml |= IsA(node, XmlExpr);
     facts->reads_whole_row |= IsA(node, Var) && castNode(Var, node)->varattno <= 0;
     const auto note = [](Oid function, void* list) {
-        if (function >= FirstNormalObjectId)
-            *static_cast<List**>(list) =
-                list_append_unique_oid(*static_cast<List**>(list), function);
+        *static_cast<List**>(list) = list_append_unique_oid(*static_cast<List**>(list), function);
         return false;
     };
     check_functions_in_node(node, note, static_cast<void*>(&facts->functions));
     return pg::walk_expression(node, gather_facts, context);
 }
 
-void check_relation(Relation relation) {
-    const Oid oid = RelationGetRelid(relation);
-    const char kind = relation->rd_rel->relkind;
+FormData_pg_class checked_class_row(Oid oid) {
+    const std::optional<FormData_pg_class> row = pg::class_row(oid);
+    if (!row)
+        throw pg::Error(ERRCODE_UNDEFINED_TABLE,
+                        "relation " + pg::quoted_name(oid) + " does not exist", {}, {});
+    const char kind = row->relkind;
     if (kind == RELKIND_MATVIEW)
         refuse_relation(oid, ERRCODE_WRONG_OBJECT_TYPE, "Materialized views fire no triggers.");
     if (kind == RELKIND_FOREIGN_TABLE)
@@ -100,8 +99,9 @@ void check_relation(Relation relation) {
         refuse_relation(oid, ERRCODE_WRONG_OBJECT_TYPE, "It is neither a table nor a view.");
     if (oid < FirstNormalObjectId)
         refuse_relation(oid, ERRCODE_WRONG_OBJECT_TYPE, "It belongs to the system.");
-    if (relation->rd_rel->relpersistence == RELPERSISTENCE_TEMP)
+    if (row->relpersistence == RELPERSISTENCE_TEMP)
         refuse_relation(oid, ERRCODE_FEATURE_NOT_SUPPORTED, "It is temporary.");
+    return *row;
 }
 
 }  // namespace
@@ -110,6 +110,10 @@ void refuse_relation(Oid relation, int code, const std::string& reason) {
     throw pg::Error(code, "dndtree cannot index relation " + pg::quoted_name(relation), reason,
                     "Call dnd_create_index() on a table, a partitioned table, or a view of one "
                     "table with immutable expressions and an optional WHERE.");
+}
+
+void refuse_view(Oid view, const std::string& what) {
+    refuse_relation(view, ERRCODE_FEATURE_NOT_SUPPORTED, "The view " + what + ".");
 }
 
 std::optional<KeyType> key_type_of(Oid type) {
@@ -134,10 +138,9 @@ const char* name_of(KeyType type) {
 }
 
 Oid table_of(Oid relation) {
-    const pg::OpenRelation opened(relation, NoLock);
-    check_relation(opened.get());
-    if (opened->rd_rel->relkind != RELKIND_VIEW)
+    if (checked_class_row(relation).relkind != RELKIND_VIEW)
         return relation;
+    const pg::OpenRelation opened(relation, NoLock);
     const Query& query = *pg::call(get_view_query, opened.get());
     return rt_fetch(check_query_shape(relation, query), query.rtable)->relid;
 }
@@ -147,13 +150,14 @@ EdgeSource::EdgeSource(Definition stored)
       table(table_of(definition.relation)),
       memory_(pg::make_context(TopMemoryContext, "dndtree definition")) {
     const pg::UseContext use(memory_.get());
-    const pg::OpenRelation relation(definition.relation, NoLock);
-    check_keys(relation.get());
-    const pg::OpenRelation rows(table, AccessShareLock);
-    check_relation(rows.get());
-    table_owner = rows->rd_rel->relowner;
+    check_keys();
+    table_owner = checked_class_row(table).relowner;
     if (is_view())
-        read_view(relation.get());
+        read_view();
+    for (Node** expression : {&source, &target, &filter}) {
+        *expression = pg::call(expand_virtual_columns, *expression, this);
+        note_functions(*expression);
+    }
 
     Digest digest;
     for (const std::uint64_t word : std::initializer_list<std::uint64_t>{
@@ -165,7 +169,7 @@ EdgeSource::EdgeSource(Definition stored)
     stamp = digest.value | 1;
 }
 
-void EdgeSource::check_keys(Relation relation) {
+void EdgeSource::check_keys() {
     const auto mismatch = [&](const std::string& detail) {
         return pg::Error(ERRCODE_DATATYPE_MISMATCH,
                          "relation " + pg::quoted_name(definition.relation) +
@@ -176,7 +180,8 @@ void EdgeSource::check_keys(Relation relation) {
     };
     std::optional<KeyType> family;
     for (const AttrNumber number : {definition.source, definition.target}) {
-        const FormData_pg_attribute& column = *TupleDescAttr(relation->rd_att, number - 1);
+        const pg::CachedRow row(ATTNUM, definition.relation, number);
+        const auto& column = pg::form_of<FormData_pg_attribute>(row.tuple());
         const std::string has = "Column \"" + std::string(NameStr(column.attname)) + "\" has ";
         const auto has_type = [&] {
             return has + "type " + pg::call(format_type_be, column.atttypid);
@@ -189,16 +194,17 @@ void EdgeSource::check_keys(Relation relation) {
         if (OidIsValid(column.attcollation) &&
             !pg::call(get_collation_isdeterministic, column.attcollation))
             throw mismatch(has + "a nondeterministic collation.");
-        if (column.attgenerated != '\0' && column.attgenerated != ATTRIBUTE_GENERATED_STORED)
-            throw mismatch(has + "no stored value.");
         family = its_family;
-        (number == definition.source ? source : target) = reinterpret_cast<Expr*>(pg::call(
+        (number == definition.source ? source : target) = reinterpret_cast<Node*>(pg::call(
             makeVar, 1, number, column.atttypid, column.atttypmod, column.attcollation, 0));
     }
     key_type = *family;
 }
 
-void EdgeSource::read_view(Relation view) {
+void EdgeSource::read_view() {
+    const pg::OpenRelation opened(definition.relation, NoLock);
+    Relation view = opened.get();
+
     // The expressions run as the table's owner on every write, and whoever owns
     // the view can replace them.
     if (!pg::call(has_privs_of_role, view->rd_rel->relowner, table_owner))
@@ -218,21 +224,45 @@ void EdgeSource::read_view(Relation view) {
     auto* query =
         static_cast<Query*>(pg::call([&] { return copyObjectImpl(get_view_query(view)); }));
     const int position = check_query_shape(definition.relation, *query);
-    pg::call([&] {
-        pull_varattnos(reinterpret_cast<Node*>(query->targetList), position, &columns_read);
-        pull_varattnos(query->jointree->quals, position, &columns_read);
-    });
     const auto output = [&](AttrNumber number) {
         return reinterpret_cast<Node*>(get_tle_by_resno(query->targetList, number)->expr);
     };
-    for (const auto& [planned, written] : {std::pair(&source, output(definition.source)),
-                                           std::pair(&target, output(definition.target)),
-                                           std::pair(&filter, query->jointree->quals)}) {
-        if (written == nullptr)
-            continue;
-        note_functions(written);
-        *planned = plan(written, position);
-    }
+    pg::call([&] {
+        for (Node* part : {reinterpret_cast<Node*>(query->targetList), query->jointree->quals}) {
+            ChangeVarNodes(part, position, 1, 0);
+            pull_varattnos(part, 1, &columns_read);
+        }
+        source = output(definition.source);
+        target = output(definition.target);
+        filter = query->jointree->quals;
+    });
+}
+
+// Rows hold no value for a virtual generated column, so its expression takes its place.
+// NOLINTNEXTLINE(misc-no-recursion): a tree mutator
+Node* EdgeSource::expand_virtual_columns(Node* node, void* edges) {
+    if (node == nullptr || !IsA(node, Var))
+        return pg::mutate_expression(node, expand_virtual_columns, edges);
+    auto& self = *static_cast<EdgeSource*>(edges);
+    const Var& column = *castNode(Var, node);
+    const pg::CachedRow attribute(ATTNUM, self.table, column.varattno);
+    if (!attribute || !pg::is_virtual(pg::form_of<FormData_pg_attribute>(attribute.tuple())))
+        return node;
+
+    pg::CatalogScan defaults(AttrDefaultRelationId, AttrDefaultIndexId,
+                             {pg::oid_is(Anum_pg_attrdef_adrelid, self.table)});
+    HeapTuple row = defaults.next();
+    while (pg::form_of<FormData_pg_attrdef>(row).adnum != column.varattno)
+        row = defaults.next();
+    self.catalog_rows.push_back(RowVersion::of(row));
+    return pg::call([&] {
+        bool is_null = false;
+        const Datum stored =
+            heap_getattr(row, Anum_pg_attrdef_adbin, defaults.descriptor(), &is_null);
+        return applyRelabelType(static_cast<Node*>(stringToNode(TextDatumGetCString(stored))),
+                                column.vartype, column.vartypmod, column.varcollid,
+                                COERCE_IMPLICIT_CAST, -1, false);
+    });
 }
 
 // CREATE OR REPLACE FUNCTION changes the graph as CREATE OR REPLACE VIEW does.
@@ -241,24 +271,16 @@ void EdgeSource::note_functions(Node* expression) {
     pg::call(gather_facts, expression, &facts);
     if (facts.reads_whole_row)
         refuse_view(definition.relation, "uses a system column or a whole row");
-    runs_user_code |= facts.checks_domain || facts.functions != NIL;
+    // XML passes for immutable, although it calls any type's output function.
+    runs_user_code |= facts.checks_domain || facts.makes_xml;
     for (int i = 0; i < list_length(facts.functions); ++i) {
-        if (const pg::CachedRow function(PROCOID, list_nth_oid(facts.functions, i)); function)
-            catalog_rows.push_back(RowVersion::of(function.tuple()));
+        const Oid function = functions.emplace_back(list_nth_oid(facts.functions, i));
+        if (function < FirstNormalObjectId)
+            continue;
+        runs_user_code = true;
+        catalog_rows.push_back(
+            RowVersion::read(ProcedureRelationId, ProcedureOidIndexId, function));
     }
-}
-
-// As for CREATE INDEX, mutability is judged after planning, which inlines
-// functions such as the one behind text || integer.
-Expr* EdgeSource::plan(Node* expression, int table_entry) const {
-    Expr* planned = pg::call([&] {
-        ChangeVarNodes(expression, table_entry, 1, 0);
-        return pg::run_as(table_owner,
-                          [&] { return expression_planner(reinterpret_cast<Expr*>(expression)); });
-    });
-    if (pg::call(contain_mutable_functions, reinterpret_cast<Node*>(planned)))
-        refuse_view(definition.relation, "uses a function that is not IMMUTABLE, such as now()");
-    return planned;
 }
 
 }  // namespace dnd

@@ -1,5 +1,6 @@
-// How a table's rows become the edges of an indexed relation, and why some
-// relations cannot be indexed.
+// What the catalog says about how a table's rows become the edges of an indexed relation, and
+// why some relations cannot be indexed. Nothing here plans or runs a user's expression, so it
+// is safe at commit, in the worker and in status views. edge_reader.h does the rest.
 #pragma once
 
 #include "definition/triggers.h"
@@ -30,7 +31,8 @@ struct Digest {
 };
 
 struct EdgeSource {
-    // The caller has locked the relation. Throws pg::Error if it cannot be followed.
+    // The caller has locked the view, if it is one, and the table or one of its partitions.
+    // Throws pg::Error if the relation cannot be followed.
     explicit EdgeSource(Definition stored);
 
     bool is_view() const { return definition.relation != table; }
@@ -42,24 +44,25 @@ struct EdgeSource {
     Oid view_owner = InvalidOid;  // unless the view checks its invoker's privileges
     KeyType key_type = KeyType::integer;
 
-    // Over the table's columns, as range table entry 1. The filter may be null.
-    Expr* source = nullptr;
-    Expr* target = nullptr;
-    Expr* filter = nullptr;
+    // Over the table's stored columns, as range table entry 1. The filter may be null.
+    Node* source = nullptr;
+    Node* target = nullptr;
+    Node* filter = nullptr;
     Bitmapset* columns_read = nullptr;  // by the whole view, offset as by pull_varattnos()
+    std::vector<Oid> functions;         // that the expressions call, built in or not
     bool runs_user_code = false;
 
-    // The view's rule and its functions.
+    // The view's rule, users' functions and the expressions of virtual columns.
     std::vector<RowVersion> catalog_rows;
 
     // Changes with whatever decides which edge a row makes. Never 0.
     std::uint64_t stamp = 0;
 
 private:
-    void check_keys(Relation relation);
-    void read_view(Relation view);
+    void check_keys();
+    void read_view();
     void note_functions(Node* expression);
-    Expr* plan(Node* expression, int table_entry) const;
+    static Node* expand_virtual_columns(Node* node, void* edges);
 
     pg::OwnedContext memory_;
 };
@@ -68,5 +71,6 @@ private:
 Oid table_of(Oid relation);
 
 [[noreturn]] void refuse_relation(Oid relation, int code, const std::string& reason);
+[[noreturn]] void refuse_view(Oid view, const std::string& what);
 
 }  // namespace dnd

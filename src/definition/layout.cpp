@@ -1,10 +1,10 @@
 #include "definition/layout.h"
 
-#include "definition/log_table.h"
+#include "definition/extension_objects.h"
 #include "pg/catalog.h"
 
 extern "C" {
-#include <catalog/pg_constraint.h>
+#include <catalog/pg_attrdef.h>
 #include <catalog/pg_inherits.h>
 #include <catalog/pg_proc.h>
 #include <catalog/pg_rewrite.h>
@@ -25,13 +25,14 @@ namespace {
                     detail, "Restore the triggers with " + pg::call_on("dnd_reindex", relation));
 }
 
-Definition locked_definition(Oid relation) {
-    pg::call(LockRelationOid, relation, AccessShareLock);
+Definition locked_definition(Oid relation, pg::Wait wait) {
+    pg::lock_relation(relation, AccessShareLock, wait);
     std::optional<Definition> definition = find_definition(relation);
     if (!definition)
         refuse_missing_index(relation);
     if (!definition->is_well_formed)
         refuse_triggers(relation, "Trigger \"" + definition->name + "\" has an unknown argument.");
+    pg::lock_relation(table_of(relation), AccessShareLock, wait);
     return *definition;
 }
 
@@ -50,21 +51,6 @@ void check_leaf(Oid relation, Relation leaf) {
             named() + " is unlogged.", "Run ALTER TABLE ... SET LOGGED on the primary.");
 }
 
-bool changes_rows(char action) {
-    return action != FKCONSTR_ACTION_NOACTION && action != FKCONSTR_ACTION_RESTRICT;
-}
-
-void add_cascading_parents(Oid table, std::vector<Oid>& parents) {
-    pg::CatalogScan scan(ConstraintRelationId, ConstraintRelidTypidNameIndexId,
-                         {pg::oid_is(Anum_pg_constraint_conrelid, table)});
-    while (HeapTuple tuple = scan.next()) {
-        const auto& key = pg::form_of<FormData_pg_constraint>(tuple);
-        if (key.contype == CONSTRAINT_FOREIGN &&
-            (changes_rows(key.confdeltype) || changes_rows(key.confupdtype)))
-            parents.push_back(key.confrelid);
-    }
-}
-
 // Two copies of a template have the same catalog, and one after the other may have
 // the same OID. What differs is when their files were made.
 std::uint64_t database_birth() {
@@ -81,22 +67,16 @@ void refuse_missing_index(Oid relation) {
                     "Create one with " + pg::call_on("dnd_create_index", relation));
 }
 
-Layout::Layout(Oid relation) : edges(locked_definition(relation)), locked_{edges.table} {
+Layout::Layout(Oid relation, pg::Wait wait)
+    : edges(locked_definition(relation, wait)), locked_{edges.table} {
     const std::string name = edges.definition.capture_name();
     for (std::size_t next = 0; next < locked_.size(); ++next)  // NOLINT: it grows on the way
-        add_table(locked_[next], name);
+        add_table(locked_[next], name, wait);
     std::sort(leaves.begin(), leaves.end());
-    std::sort(cascading.begin(), cascading.end());
-    cascading.erase(std::unique(cascading.begin(), cascading.end()), cascading.end());
-    std::erase_if(cascading, [&](Oid parent) { return has_origin(parent); });
     if (!serves(triggers_.front(), edges.definition))
         refuse_triggers(relation, "Trigger \"" + name + "\" belongs to another index.");
     capture = triggers_.front().oid;
 
-    // The log is part of the layout too, since REFRESH would empty it.
-    log = require_log_table();
-    pg::call(LockRelationOid, log, AccessShareLock);
-    locked_.push_back(log);
     if (edges.is_view())
         locked_.insert(locked_.begin(), relation);
 
@@ -113,19 +93,28 @@ Layout::Layout(Oid relation) : edges(locked_definition(relation)), locked_{edges
         digest.add(trigger.version.xmin);
         add_row(trigger.version);
     }
-    for (const Oid leaf : leaves)
-        add_storage(leaf, digest);
-    add_storage(log, digest);
+    for (const Oid leaf : leaves) {
+        // A GRANT rewrites the pg_class row as well, so its author is not in the fingerprint.
+        digest.add(pg::class_row(leaf)->relfilenode);
+        const RowVersion row = RowVersion::read(RelationRelationId, ClassOidIndexId, leaf);
+        add_row(row);
+        if (row.is_own)
+            new_leaves.push_back(leaf);
+    }
+    log = require_log_table();
+    log_identity = identity_of_log(log);
+    digest.add(log_identity);
+    add_row(RowVersion::read(RelationRelationId, ClassOidIndexId, log_identity));
     fingerprint = digest.value;
 
-    // Watching the catalogs themselves has us read their rows again once they are frozen.
+    // VACUUM invalidates a catalog when it has frozen its rows, and we then read ours again.
     std::vector<Oid> watched = locked_;
-    watched.insert(watched.end(),
-                   {RelationRelationId, TriggerRelationId, RewriteRelationId, ProcedureRelationId});
+    watched.insert(watched.end(), {log, RelationRelationId, TriggerRelationId, RewriteRelationId,
+                                   ProcedureRelationId, AttrDefaultRelationId});
     watch_.narrow_to(std::move(watched));
 }
 
-void Layout::add_table(Oid table, const std::string& capture_name) {
+void Layout::add_table(Oid table, const std::string& capture_name, pg::Wait wait) {
     const Oid relation = edges.definition.relation;
     const pg::OpenRelation opened(table, NoLock);
     const bool is_leaf = opened->rd_rel->relkind != RELKIND_PARTITIONED_TABLE;
@@ -139,23 +128,19 @@ void Layout::add_table(Oid table, const std::string& capture_name) {
         refuse_triggers(relation, "Trigger \"" + capture_name + "\" on " + pg::quoted_name(table) +
                                       " is disabled, or not enabled ALWAYS.");
     triggers_.push_back(*trigger);
-    add_cascading_parents(table, cascading);
 
     if (is_leaf) {
         leaves.push_back(table);
         return;
     }
-    const List* partitions = pg::call(find_inheritance_children_extended, table, true,
-                                      AccessShareLock, &is_transient_, nullptr);
-    for (int i = 0; i < list_length(partitions); ++i)
-        locked_.push_back(list_nth_oid(partitions, i));
-}
-
-// A GRANT rewrites the pg_class row as well, so its author is not in the fingerprint.
-void Layout::add_storage(Oid relation, Digest& digest) {
-    const pg::CachedRow row(RELOID, relation);
-    digest.add(pg::form_of<FormData_pg_class>(row.tuple()).relfilenode);
-    add_row(RowVersion::of(row.tuple()));
+    const List* partitions =
+        pg::call(find_inheritance_children_extended, table, true, NoLock, &is_transient_, nullptr);
+    for (int i = 0; i < list_length(partitions); ++i) {
+        const Oid partition = list_nth_oid(partitions, i);
+        pg::lock_relation(partition, AccessShareLock, wait);
+        if (pg::class_row(partition))  // unless it was dropped while we waited
+            locked_.push_back(partition);
+    }
 }
 
 void Layout::add_row(const RowVersion& row) {
@@ -164,15 +149,13 @@ void Layout::add_row(const RowVersion& row) {
         authors_.push_back(row.xmin);
 }
 
-bool Layout::revalidate() const {
-    pg::call([this] {
-        for (const Oid relation : locked_) {
-            if (!is_stale())
-                LockRelationOid(relation, AccessShareLock);
-        }
-        // A lock that we held already brings no news, and not all DDL waits for ours.
-        AcceptInvalidationMessages();
-    });
+bool Layout::revalidate(pg::Wait wait) const {
+    for (const Oid relation : locked_) {
+        if (!is_stale())
+            pg::lock_relation(relation, AccessShareLock, wait);
+    }
+    // A lock that we held already brings no news, and not all DDL waits for ours.
+    pg::call(AcceptInvalidationMessages);
     return !is_stale();
 }
 

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "definition/edge_source.h"
+#include "pg/locks.h"
 #include "pg/watch.h"
 
 #include <algorithm>
@@ -21,10 +22,10 @@ class Layout {
 public:
     // Locks what a query of the relation would. Throws pg::Error if there is no
     // index, or none that can be trusted.
-    explicit Layout(Oid relation);
+    Layout(Oid relation, pg::Wait wait);
 
     // Takes the same locks again, and tells whether the layout still holds.
-    bool revalidate() const;
+    bool revalidate(pg::Wait wait) const;
 
     // Whether every change that the snapshot does not see, and every later change
     // that it does see, is in the change log.
@@ -37,9 +38,10 @@ public:
 
     EdgeSource edges;
     Oid capture = InvalidOid;  // the trigger on the table, which names the index in the log
-    Oid log = InvalidOid;
-    std::vector<Oid> leaves;     // the tables that hold rows, ascending
-    std::vector<Oid> cascading;  // the other tables whose foreign-key actions change them
+    Oid log = InvalidOid;      // not locked
+    Oid log_identity = InvalidOid;
+    std::vector<Oid> leaves;      // the tables that hold rows, ascending
+    std::vector<Oid> new_leaves;  // those to which this transaction may have given a new file
     std::uint64_t fingerprint = 0;
 
     // The first command that sees all of this transaction's own part in the layout.
@@ -48,8 +50,7 @@ public:
     bool is_stale() const { return watch_.is_stale() || is_transient_; }
 
 private:
-    void add_table(Oid table, const std::string& capture_name);
-    void add_storage(Oid relation, Digest& digest);
+    void add_table(Oid table, const std::string& capture_name, pg::Wait wait);
     void add_row(const RowVersion& row);
 
     std::vector<Oid> locked_;

@@ -1,10 +1,12 @@
 #include "definition/triggers.h"
 
 #include "pg/catalog.h"
+#include "pg/compat.h"
 
 extern "C" {
 #include <catalog/dependency.h>
 #include <catalog/pg_depend.h>
+#include <catalog/pg_inherits.h>
 #include <catalog/pg_language.h>
 #include <catalog/pg_proc.h>
 #include <catalog/pg_rewrite.h>
@@ -14,13 +16,14 @@ extern "C" {
 }
 
 #include <algorithm>
+#include <boost/crc.hpp>
 #include <string_view>
+#include <tuple>
 
 namespace dnd {
 
 namespace {
 
-constexpr std::string_view name_prefix = "!dndtree_";
 constexpr std::string_view definition_suffix = "_definition";
 
 // Only a superuser can create a C function, so its symbol is proof enough.
@@ -109,20 +112,40 @@ ScanKeyData named(const std::string& name) {
 }
 
 std::string capture_name_of(const std::string& definition_name) {
-    if (!definition_name.starts_with(name_prefix) || !definition_name.ends_with(definition_suffix))
+    if (!has_index_prefix(definition_name) || !definition_name.ends_with(definition_suffix))
         return {};
     return definition_name.substr(0, definition_name.size() - definition_suffix.size());
 }
 
-// A restored dump brings names made from another database's OIDs.
-std::string unused_name(Oid relation) {
-    for (uint64 number = relation;; ++number) {
-        std::string name = std::string(name_prefix) + std::to_string(number);
-        const auto is_taken = [](const std::string& candidate) {
-            return pg::CatalogScan(TriggerRelationId, InvalidOid, {named(candidate)}).next() !=
-                   nullptr;
-        };
-        if (!is_taken(name) && !is_taken(name + std::string(definition_suffix)))
+bool is_temporary(Oid relation) {
+    const std::optional<FormData_pg_class> row = pg::class_row(relation);
+    return !row || row->relpersistence == RELPERSISTENCE_TEMP;
+}
+
+// The name follows from the relation's, so that one migration gives equal dumps in every
+// database. It must be unique in the database, because partitions get copies of their table's
+// triggers, and any table may become a partition.
+std::string unused_name(Oid relation, Oid table) {
+    const auto is_taken = [](const std::string& name) {
+        pg::CatalogScan scan(TriggerRelationId, InvalidOid, {named(name)});
+        while (HeapTuple tuple = scan.next()) {
+            if (!is_temporary(pg::form_of<FormData_pg_trigger>(tuple).tgrelid))
+                return true;
+        }
+        return false;
+    };
+    // Not by way of quote_identifier(), whose result depends on a setting.
+    const std::string full_name = pg::call([=] {
+        return psprintf("%s.%s", get_namespace_name(get_rel_namespace(relation)),
+                        get_rel_name(relation));
+    });
+    boost::crc_32_type checksum;
+    checksum.process_bytes(full_name.data(), full_name.size());
+    for (uint64 number = checksum.checksum();; ++number) {
+        std::string name = "!dndtree_" + std::to_string(number);
+        const std::optional<CaptureTrigger> left_over = find_capture(table, name);
+        if ((!is_taken(name) || (left_over && !OidIsValid(left_over->parent))) &&
+            !is_taken(name + std::string(definition_suffix)))
             return name;
     }
 }
@@ -141,6 +164,22 @@ bool view_reads(Oid view, Oid table) {
     return false;
 }
 
+// Anyone who may read a table can put a trigger of any name on a view of it.
+bool may_claim(Oid view, Oid table) {
+    const std::optional<FormData_pg_class> its = pg::class_row(view);
+    const std::optional<FormData_pg_class> ours = pg::class_row(table);
+    return its && ours && its->relpersistence != RELPERSISTENCE_TEMP &&
+           pg::call(has_privs_of_role, its->relowner, ours->relowner) && view_reads(view, table);
+}
+
+// With ignore_system_indexes, a catalog scan has no order of its own.
+std::vector<Definition> in_name_order(std::vector<Definition> definitions) {
+    std::sort(definitions.begin(), definitions.end(), [](const Definition& a, const Definition& b) {
+        return std::tie(a.relation, a.name) < std::tie(b.relation, b.name);
+    });
+    return definitions;
+}
+
 void drop_trigger(Oid trigger) {
     pg::call([&] {
         const ObjectAddress address{TriggerRelationId, trigger, 0};
@@ -149,9 +188,26 @@ void drop_trigger(Oid trigger) {
     });
 }
 
+void lock_with_partitions(Oid table, pg::Wait wait) {
+    pg::lock_relation(table, AccessExclusiveLock, wait);
+    const List* tables = pg::call(find_all_inheritors, table, NoLock, nullptr);
+    for (int i = 1; i < list_length(tables); ++i)
+        pg::lock_relation(list_nth_oid(tables, i), AccessExclusiveLock, wait);
+}
+
+void report_left_over(const CaptureTrigger& capture) {
+    const std::string table = pg::quoted_name(capture.table);
+    const std::string command =
+        "DROP TRIGGER " + pg::identifier(capture.name) + " ON " + pg::qualified_name(capture.table);
+    pg::call([&] {
+        ereport(NOTICE, errmsg("table %s is in use, so it keeps a dndtree trigger", table.c_str()),
+                errhint("Nothing needs it any more. Remove it with %s;", command.c_str()));
+    });
+}
+
 void drop_definition(const Definition& definition) {
     drop_trigger(definition.trigger);
-    drop_unclaimed_captures(definition.name);
+    drop_unclaimed_captures(definition.name, pg::Wait::yes);
 }
 
 }  // namespace
@@ -166,17 +222,26 @@ RowVersion RowVersion::of(HeapTuple tuple) {
     return version;
 }
 
+RowVersion RowVersion::read(Oid catalog, Oid index_on_oid, Oid object) {
+    constexpr AttrNumber oid_column = 1;
+    pg::CatalogScan scan(catalog, index_on_oid, {pg::oid_is(oid_column, object)});
+    HeapTuple row = scan.next();
+    return row == nullptr ? RowVersion{.is_frozen = true} : of(row);
+}
+
 std::string Definition::capture_name() const {
     return capture_name_of(name);
 }
 
 std::optional<Definition> find_definition(Oid relation) {
-    return first_of(collect(as_definition, TriggerRelidNameIndexId, {on_relation(relation)}));
+    return first_of(
+        in_name_order(collect(as_definition, TriggerRelidNameIndexId, {on_relation(relation)})));
 }
 
-// In the index's order, a relation's first definition is the one that counts.
+// If a relation has several, the first by name is the one that counts.
 std::vector<Definition> all_definitions() {
-    std::vector<Definition> all = collect(as_definition, TriggerRelidNameIndexId, {});
+    std::vector<Definition> all = in_name_order(collect(as_definition, InvalidOid, {}));
+    std::erase_if(all, [](const Definition& one) { return is_temporary(one.relation); });
     const auto same_relation = [](const Definition& a, const Definition& b) {
         return a.relation == b.relation;
     };
@@ -191,7 +256,7 @@ std::vector<Definition> definitions_for(const CaptureTrigger& capture) {
     if (found.empty()) {
         found = collect(as_definition, InvalidOid, {name});
         std::erase_if(found, [&](const Definition& definition) {
-            return !view_reads(definition.relation, capture.table);
+            return !may_claim(definition.relation, capture.table);
         });
     }
     std::sort(found.begin(), found.end(),
@@ -236,9 +301,9 @@ std::vector<CaptureTrigger> captures_of(const Definition& definition) {
 }
 
 void enable_always(const CaptureTrigger& capture, bool with_partitions) {
-    pg::execute(std::string("ALTER TABLE ") + (with_partitions ? "" : "ONLY ") +
-                pg::qualified_name(capture.table) + " ENABLE ALWAYS TRIGGER " +
-                pg::identifier(capture.name));
+    const pg::OpenRelation table(capture.table, ShareRowExclusiveLock);
+    pg::call(pg::enable_trigger_always, table.get(), capture.name.c_str(), with_partitions);
+    pg::call(CommandCounterIncrement);
 }
 
 void install_triggers(Definition definition, Oid table, Oid schema) {
@@ -252,9 +317,9 @@ void install_triggers(Definition definition, Oid table, Oid schema) {
     if (!capture) {
         if (OidIsValid(definition.trigger))
             drop_definition(definition);
-        const std::string name = unused_name(definition.relation);
+        const std::string name = unused_name(definition.relation, table);
         definition.name = name + std::string(definition_suffix);
-        pg::execute("CREATE TRIGGER " + pg::identifier(name) +
+        pg::execute("CREATE OR REPLACE TRIGGER " + pg::identifier(name) +
                     " AFTER INSERT OR UPDATE OR DELETE ON " + pg::qualified_name(table) +
                     " FOR EACH ROW" + function + "dnd_capture()");
         capture = find_capture(table, name);
@@ -280,11 +345,17 @@ void drop_triggers(const Definition& definition) {
     drop_definition(definition);
 }
 
-void drop_unclaimed_captures(const std::string& definition_name) {
+void drop_unclaimed_captures(const std::string& definition_name, pg::Wait wait) {
     for (const CaptureTrigger& capture : captures_named(capture_name_of(definition_name))) {
-        if (!definitions_for(capture).empty())
+        if (!definitions_for(capture).empty() || !pg::class_row(capture.table) ||
+            !pg::call(pg::owns_relation, capture.table, GetUserId()))
             continue;
-        pg::call(LockRelationOid, capture.table, AccessExclusiveLock);
+        try {
+            lock_with_partitions(capture.table, wait);
+        } catch (const pg::Error&) {
+            report_left_over(capture);
+            continue;
+        }
         if (find_capture(capture.oid))
             drop_trigger(capture.oid);
     }

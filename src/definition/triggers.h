@@ -6,14 +6,15 @@
 //   CREATE TRIGGER "!dndtree_N_definition" AFTER UPDATE OF <source>, <target> ON <relation>
 //       FOR EACH STATEMENT EXECUTE FUNCTION dnd_definition('two_edge', 'parallel_edges');
 //
-// Their names pair them, and the "!" makes capture fire before other triggers.
+// Their names pair them, whatever N is, and the "!" makes capture fire before other triggers.
 // Anyone may write such triggers by hand, so nothing about them is taken on trust.
 #pragma once
 
-#include "pg/headers.h"
+#include "pg/locks.h"
 
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 namespace dnd {
@@ -21,6 +22,10 @@ namespace dnd {
 // Which version of a catalog row we read.
 struct RowVersion {
     static RowVersion of(HeapTuple tuple);
+
+    // From the catalog itself: a copy in the syscache never shows that the row has been frozen,
+    // and after 2 billion transactions its xmin would seem to lie in the future.
+    static RowVersion read(Oid catalog, Oid index_on_oid, Oid object);
 
     // The first command that sees it, if this transaction wrote it. Otherwise 0.
     CommandId own_since() const { return is_own ? command + 1 : FirstCommandId; }
@@ -58,9 +63,10 @@ struct CaptureTrigger {
 };
 
 std::optional<Definition> find_definition(Oid relation);
-std::vector<Definition> all_definitions();
+std::vector<Definition> all_definitions();  // but for those of temporary relations
 
-// Those that claim the capture trigger, oldest first.
+// Those that claim the capture trigger by their name, oldest first. Only the table and views
+// that belong to its owner can do so.
 std::vector<Definition> definitions_for(const CaptureTrigger& capture);
 
 // A capture trigger serves the oldest claim alone.
@@ -81,6 +87,13 @@ void enable_always(const CaptureTrigger& capture, bool with_partitions);
 
 // Drops the definition, and the capture trigger unless another has an older claim.
 void drop_triggers(const Definition& definition);
-void drop_unclaimed_captures(const std::string& definition_name);
+
+// Drops the capture triggers that a dropped definition leaves behind, if they are the current
+// user's. With Wait::no, one on a table that is in use stays.
+void drop_unclaimed_captures(const std::string& definition_name, pg::Wait wait);
+
+inline bool has_index_prefix(std::string_view trigger_name) {
+    return trigger_name.starts_with("!dndtree_");
+}
 
 }  // namespace dnd

@@ -1,11 +1,12 @@
 #include "index/index.h"
 
-#include "capture/cascades.h"
 #include "capture/own_changes.h"
+#include "capture/queued_rows.h"
 #include "capture/serializable.h"
 #include "index/dsm_memory.h"
 #include "index/engine_errors.h"
 #include "index/table_scan.h"
+#include "log/log_reader.h"
 #include "pg/advisory_lock.h"
 #include "pg/catalog.h"
 
@@ -48,7 +49,7 @@ struct Index::Target {
     Snapshot snapshot;
     Horizon horizon;
     CommandId command;
-    CommandId base;   // the command whose rows a build would read
+    Base base;
     bool is_private;  // the transaction has changed the index behind its triggers
     bool follows_log;
     ChangeBuffer* buffer;
@@ -72,21 +73,21 @@ const std::vector<Index*>& Index::in_use() {
     return indexes_in_use;
 }
 
-void Index::refresh_layout() {
+void Index::refresh_layout(pg::Wait wait) {
     doubt_layout();
-    if (layout_ && layout_->revalidate())
+    if (layout_ && layout_->revalidate(wait))
         return;
     layout_.reset();
     reached_.reset();
-    layout_ = std::make_shared<const Layout>(relation_);
+    layout_ = std::make_shared<const Layout>(relation_, wait);
 }
 
 // A partition may be attached while a statement runs, which must not change its graph.
-std::shared_ptr<const Layout> Index::layout(Snapshot snapshot) {
+std::shared_ptr<const Layout> Index::layout(Snapshot snapshot, pg::Wait wait) {
     const Busy busy(*this);
     const std::pair statement(GetCurrentStatementStartTimestamp(), SnapshotKey(snapshot));
     if (statement != layout_checked_for_) {
-        refresh_layout();
+        refresh_layout(wait);
         layout_checked_for_ = statement;
     }
     return layout_;
@@ -137,8 +138,7 @@ bool Index::move(SnapshotGraph& held, const Target& target) {
         // With nothing of ours to lose, the shared version is the better start.
         if (!target.is_private && held.own.frontier() == FirstCommandId)
             return false;
-        if (!ChangeLog(layout_->log, AccessShareLock)
-                 .read(*layout_, held.horizon, target.horizon, batch))
+        if (!LogReader(layout_->log).read(*layout_, held.horizon, target.horizon, batch))
             return false;
         held.horizon = target.horizon;
     }
@@ -165,13 +165,14 @@ bool Index::start_over(SnapshotGraph& held, const Target& target, bool may_build
     SharedVersion shared(*layout_, *slot_, known_current_);
     const bool can_share = target.follows_log && !target.is_private;
     if (!may_build)
-        return can_share && shared.load(held.graph, target.horizon) && move(held, target);
+        return can_share && shared.load(held.graph, target.horizon, pg::Wait::no) &&
+               move(held, target);
 
     if (can_share) {
         shared.load_or_build(held.graph, target.horizon, target.snapshot);
     } else {
         held.graph->release();
-        held.graph = build_from_table(*layout_, *slot_, target.snapshot, target.base);
+        held.graph = build_from_table(*layout_, *slot_, target.snapshot, target.base.command);
     }
     return move(held, target);
 }
@@ -183,16 +184,18 @@ Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
     if (!slot_)
         return nullptr;
 
-    const CommandId base =
-        has_uncaptured_cascade(*layout_) ? snapshot->curcid : own_changes().base_for(*layout_);
+    Base base = own_changes().base_for(*layout_);
+    base = base_with_queued_rows(*layout_, snapshot, base).value_or(base);
+    const bool is_private = base.command != FirstCommandId;
+    base.command = std::min(base.command, snapshot->curcid);
     const Horizon horizon(snapshot);
     const Target target{.snapshot = snapshot,
                         .horizon = horizon,
                         .command = snapshot->curcid,
-                        .base = std::min(base, snapshot->curcid),
-                        .is_private = base != FirstCommandId,
+                        .base = base,
+                        .is_private = is_private,
                         .follows_log = log_reaches(snapshot, horizon),
-                        .buffer = own_changes().find(layout_->capture)};
+                        .buffer = own_changes().buffer_of(layout_->capture)};
 
     // While it is out of the list, an error destroys the graph and frees its pages.
     graphs_.reserve(graphs_.size() + 1);
@@ -208,11 +211,15 @@ Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
     return held;
 }
 
-std::shared_ptr<SnapshotGraph> Index::graph_for(Snapshot snapshot) {
+void Index::note_read(Snapshot snapshot) {
     if (IsolationIsSerializable() && predicate_locked_ != layout_->fingerprint) {
         note_serializable_read(*layout_, snapshot);
         predicate_locked_ = layout_->fingerprint;
     }
+}
+
+std::shared_ptr<SnapshotGraph> Index::graph_for(Snapshot snapshot) {
+    note_read(snapshot);
     return translate_engine_errors(relation_, [&] { return resolve(snapshot, true); });
 }
 
@@ -226,11 +233,18 @@ std::shared_ptr<SnapshotGraph> Index::loaded_graph_for(Snapshot snapshot) {
     }
 }
 
+void Index::let_go(std::shared_ptr<SnapshotGraph> held) {
+    if (held.use_count() > 2 || held->own.frontier() != FirstCommandId || !held->follows_log)
+        return;
+    ++graph_change_count;
+    std::erase(graphs_, held);
+}
+
 void Index::build_for_commit() {
     // An older snapshot may miss writers that finished while we waited for the lock.
     const pg::PushedSnapshot latest(GetLatestSnapshot);
     doubt_layout();
-    layout(latest.get());
+    note_no_queued_rows(*layout(latest.get()));
     translate_engine_errors(relation_, [&] {
         return resolve(latest.get(), true);
     })->publish_on_commit = true;
@@ -245,19 +259,19 @@ std::shared_ptr<const Layout> Index::complete_for_commit() {
     for (const Held& held : graphs_)
         held->publish_on_commit = false;
     try {
-        const pg::PushedSnapshot snapshot(GetTransactionSnapshot);  // for a view's functions
+        const pg::PushedSnapshot snapshot(GetTransactionSnapshot);
         const Busy busy(*this);
         if (!pg::CachedRow(RELOID, relation_))
             return nullptr;
-        refresh_layout();
-        const CommandId base = own_changes().base_for(*layout_);
+        refresh_layout(pg::Wait::no);
+        const Base base = own_changes().base_for(*layout_);
         const Target everything{.snapshot = snapshot.get(),
                                 .horizon = built->horizon,
                                 .command = InvalidCommandId,
                                 .base = base,
                                 .is_private = true,
                                 .follows_log = true,
-                                .buffer = own_changes().find(layout_->capture)};
+                                .buffer = own_changes().buffer_of(layout_->capture)};
         if (built->layout->fingerprint != layout_->fingerprint || built->own.base() != base ||
             !built->follows_log ||
             !translate_engine_errors(relation_, [&] { return move(*built, everything); }))
@@ -282,7 +296,7 @@ void Index::publish_after_commit(SnapshotGraph& held) {
     const store::Serial base = held.graph->fork().base();
     if (held.own.frontier() == FirstCommandId || base == store::Serial::none)
         return;
-    const ChangeBuffer* buffer = own_changes().find(held.layout->capture);
+    const ChangeBuffer* buffer = own_changes().buffer_of(held.layout->capture);
     if (buffer != nullptr && buffer->is_current(held.own, InvalidCommandId) &&
         held.horizon.add(U64FromFullTransactionId(GetTopFullTransactionIdIfAny())) &&
         shared.publish(*held.graph, held.horizon, base) && held.layout == layout_)

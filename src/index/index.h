@@ -35,16 +35,22 @@ public:
     explicit Index(Oid relation) : relation_(relation) {}
 
     // Locks the relation. Throws if it has no index that can be trusted.
-    std::shared_ptr<const Layout> layout(Snapshot snapshot);
+    std::shared_ptr<const Layout> layout(Snapshot snapshot, pg::Wait wait = pg::Wait::yes);
 
     // A rollback undoes DDL and releases locks, all within one statement and snapshot.
     void doubt_layout() noexcept { layout_checked_for_ = {}; }
 
+    // At SERIALIZABLE, anything that is told of the graph counts as reading the whole table.
+    void note_read(Snapshot snapshot);
+
     // The graph that the snapshot sees, for a layout from the call above.
     std::shared_ptr<SnapshotGraph> graph_for(Snapshot snapshot);
 
-    // The same, but null where that would take a build.
+    // The same, but null where that would take a build. It waits for no lock.
     std::shared_ptr<SnapshotGraph> loaded_graph_for(Snapshot snapshot);
+
+    // Frees a graph now and not when the transaction ends, unless it took this one's work.
+    void let_go(std::shared_ptr<SnapshotGraph> held);
 
     // For a transaction that has just written the definition and keeps writers out.
     // Nobody can use the new fingerprint before the commit, so the graph may hold
@@ -60,7 +66,7 @@ private:
     struct Target;
     using Held = std::shared_ptr<SnapshotGraph>;
 
-    void refresh_layout();
+    void refresh_layout(pg::Wait wait);
     Held resolve(Snapshot snapshot, bool may_build);
     bool log_reaches(Snapshot snapshot, const Horizon& horizon);
     Held take_nearest(const Target& target);

@@ -60,27 +60,43 @@ using Locked = std::lock_guard<DsmMemory>;
 
 Attachment* shared = nullptr;  // for the life of the process
 
-Anchor& find_anchor() {
-    Anchor* anchor = pg::call([] {
+// A lock table that has overflowed keeps all spare room of the main segment. Null if there was
+// none left for the anchor, in which case no index has been loaded either.
+Anchor* find_anchor() {
+    // Another release's library may be loaded in older sessions. It has a pool of its own.
+    constexpr const char* name = "dndtree 0.2";
+    pg::call(LWLockAcquire, AddinShmemInitLock, LW_EXCLUSIVE);
+    const pg::AtScopeEnd unlock([] { LWLockRelease(AddinShmemInitLock); });
+    try {
         bool found = false;
-        LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
-        auto* anchor = static_cast<Anchor*>(ShmemInitStruct("dndtree", sizeof(Anchor), &found));
+        auto* anchor =
+            static_cast<Anchor*>(pg::call(ShmemInitStruct, name, sizeof(Anchor), &found));
         if (!found) {
             anchor->has_control = false;
-            LWLockInitialize(&anchor->lock, LWLockNewTrancheId());
+            LWLockInitialize(&anchor->lock, pg::call(LWLockNewTrancheId));
         }
-        LWLockRelease(AddinShmemInitLock);
-        LWLockRegisterTranche(anchor->lock.tranche, "dndtree");
+        pg::call(LWLockRegisterTranche, anchor->lock.tranche, "dndtree");
         return anchor;
-    });
-    return *anchor;
+    } catch (const pg::PendingError&) {
+        if (geterrcode() != ERRCODE_OUT_OF_MEMORY)
+            throw;
+        pg::PendingError::take();
+        return nullptr;
+    }
 }
 
 // False if there is nothing to attach to and `create` is not set.
 bool attach(bool create) {
     if (shared != nullptr)
         return true;
-    Anchor& anchor = find_anchor();
+    Anchor* found = find_anchor();
+    if (found == nullptr && !create)
+        return false;
+    if (found == nullptr)
+        throw pg::Error(ERRCODE_OUT_OF_MEMORY, "out of shared memory for dndtree",
+                        "The server's lock table has outgrown its space, and keeps what it took.",
+                        "Raise max_locks_per_transaction and restart the server.");
+    Anchor& anchor = *found;
     DsmMemory memory(anchor.lock);
     const Locked lock(memory);
     if (!anchor.has_control && !create)

@@ -2,7 +2,7 @@
 
 #include "index/dsm_memory.h"
 #include "index/table_scan.h"
-#include "log/change_log.h"
+#include "log/log_reader.h"
 #include "pg/advisory_lock.h"
 
 namespace dnd {
@@ -58,7 +58,8 @@ bool SharedVersion::apply(const graph::Batch& batch, std::unique_ptr<graph::Grap
     }
 }
 
-bool SharedVersion::load(std::unique_ptr<graph::Graph>& graph, const Horizon& horizon) {
+bool SharedVersion::load(std::unique_ptr<graph::Graph>& graph, const Horizon& horizon,
+                         pg::Wait wait) {
     std::optional<pg::AdvisoryLock> lock;
     for (;;) {
         seen_is_ahead_ = false;
@@ -73,7 +74,7 @@ bool SharedVersion::load(std::unique_ptr<graph::Graph>& graph, const Horizon& ho
 
         seen_is_ahead_ = !horizon.includes(*from);
         graph::Batch batch(layout_.edges.key_kind());
-        if (!ChangeLog(layout_.log, AccessShareLock).read(layout_, *from, horizon, batch)) {
+        if (!LogReader(layout_.log, wait).read(layout_, *from, horizon, batch)) {
             if (superseded())
                 continue;
             return false;
@@ -82,7 +83,8 @@ bool SharedVersion::load(std::unique_ptr<graph::Graph>& graph, const Horizon& ho
             known_current_ = {seen_, horizon};
             return true;
         }
-        if (batch.size() >= changes_worth_a_lock && !seen_is_ahead_ && !lock) {
+        if (batch.size() >= changes_worth_a_lock && !seen_is_ahead_ && !lock &&
+            wait == pg::Wait::yes) {
             lock.emplace(pg::LockPurpose::build, layout_.capture);
             if (superseded())
                 continue;
@@ -93,21 +95,21 @@ bool SharedVersion::load(std::unique_ptr<graph::Graph>& graph, const Horizon& ho
 
 void SharedVersion::load_or_build(std::unique_ptr<graph::Graph>& graph, const Horizon& horizon,
                                   Snapshot snapshot) {
-    if (load(graph, horizon))
+    if (load(graph, horizon, pg::Wait::yes))
         return;
     graph->release();
     const pg::AdvisoryLock lock(pg::LockPurpose::build, layout_.capture);
     while (superseded()) {
-        if (load(graph, horizon))
+        if (load(graph, horizon, pg::Wait::yes))
             return;
         graph->release();
     }
 
     // A version with another fingerprint may be the newer one.
     const bool replaces =
-        !seen_is_ahead_ &&
-        (layout_.revalidate() ||
-         Layout(layout_.edges.definition.relation).fingerprint == layout_.fingerprint);
+        !seen_is_ahead_ && (layout_.revalidate(pg::Wait::yes) ||
+                            Layout(layout_.edges.definition.relation, pg::Wait::yes).fingerprint ==
+                                layout_.fingerprint);
     if (replaces)
         slot_.evict(seen_);
     graph = build_from_table(layout_, slot_, snapshot, FirstCommandId);
@@ -119,7 +121,7 @@ Xid SharedVersion::advance(const Horizon& horizon) {
     auto graph = std::make_unique<graph::Graph>(slot_.chain());
     std::optional<Horizon> shared = attach(*graph);
     if (shared && horizon.includes(*shared)) {
-        if (!load(graph, horizon) && !seen_is_ahead_)
+        if (!load(graph, horizon, pg::Wait::no) && !seen_is_ahead_)
             slot_.evict(seen_);
         else if (known_current_.version == seen_ && !seen_is_ahead_)
             publish(*graph, horizon, seen_);  // no changes, but the log can go

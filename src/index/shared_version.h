@@ -28,7 +28,7 @@ public:
         : layout_(layout), slot_(slot), known_current_(known_current) {}
 
     // Brings `graph` to the horizon by way of the log. False if that is impossible.
-    bool load(std::unique_ptr<graph::Graph>& graph, const Horizon& horizon);
+    bool load(std::unique_ptr<graph::Graph>& graph, const Horizon& horizon, pg::Wait wait);
 
     // The same, with a build from the table as the last resort.
     void load_or_build(std::unique_ptr<graph::Graph>& graph, const Horizon& horizon,

@@ -69,32 +69,35 @@ void scan_leaves(const Layout& layout, Snapshot snapshot, CommandId command, Pro
     SnapshotData as_of_command = *snapshot;
     as_of_command.curcid = command;
     int64 rows = 0;
+    const PlannedEdges planned(layout.edges);
     for (const Oid leaf : layout.leaves) {
         const pg::OpenRelation table(leaf, AccessShareLock);
         const pg::OwnedContext per_table = pg::make_context(CurrentMemoryContext, "dndtree scan");
         MemoryContext per_row = pg::make_context(per_table.get(), "dndtree row").release();
         const pg::UseContext use(per_table.get());
         pg::call([&] {
-            const EdgeReader reader(layout.edges, table.get());
+            const EdgeReader reader(planned, table.get());
             TupleTableSlot* row = table_slot_create(table.get(), nullptr);
             TableScanDesc scan =
                 table_beginscan_strat(table.get(), &as_of_command, 0, nullptr, true, false);
             BlockNumber block = InvalidBlockNumber;
-            while (table_scan_getnextslot(scan, ForwardScanDirection, row)) {
-                CHECK_FOR_INTERRUPTS();
-                ++rows;
-                const BlockNumber here = ItemPointerGetBlockNumber(&row->tts_tid);
-                if (std::exchange(block, here) != here && progress != nullptr)
-                    progress->count_block(rows);
+            reader.in_sandbox([&] {
+                while (table_scan_getnextslot(scan, ForwardScanDirection, row)) {
+                    CHECK_FOR_INTERRUPTS();
+                    ++rows;
+                    const BlockNumber here = ItemPointerGetBlockNumber(&row->tts_tid);
+                    if (std::exchange(block, here) != here && progress != nullptr)
+                        progress->count_block(rows);
 
-                MemoryContextSwitchTo(per_row);
-                if (const std::optional<graph::Edge> edge = reader.read(row)) {
-                    reader.check_lengths(*edge);
-                    visit(*edge);
+                    MemoryContextSwitchTo(per_row);
+                    if (const std::optional<graph::Edge> edge = reader.read(row)) {
+                        reader.check_lengths(*edge);
+                        visit(*edge);
+                    }
+                    MemoryContextSwitchTo(per_table.get());
+                    MemoryContextReset(per_row);
                 }
-                MemoryContextSwitchTo(per_table.get());
-                MemoryContextReset(per_row);
-            }
+            });
             table_endscan(scan);
             ExecDropSingleTupleTableSlot(row);
         });

@@ -6,79 +6,87 @@
 // transaction's chunks, joined, are packed changes (graph/changes.h) made under the
 // definition with that stamp. Stamp 0 says that the changes are unknown. A row with
 // xid 0 is a trim mark: rows of transactions before its "stamp" may be gone.
+//
+// This file has the rows and their scan. See log_reader.h and log_writer.h for the rest.
 #pragma once
 
 #include "log/horizon.h"
-#include "pg/catalog.h"
+#include "pg/locks.h"
 
+#include <boost/container/small_vector.hpp>
 #include <cstdint>
-#include <functional>
+#include <limits>
 #include <string_view>
-#include <vector>
-
-#include "graph/changes.h"
 
 namespace dnd {
 
-class Layout;
-
 inline constexpr std::uint64_t unknown_changes = 0;
+inline constexpr Xid mark_xid = 0;
+inline constexpr Xid last_xid = std::numeric_limits<int64>::max();
 
+struct LogRow {
+    Oid capture;
+    Xid xid;
+    std::uint64_t stamp;
+    std::string_view bytes;
+    ItemPointerData place;
+};
+
+// The log's table and its b-tree, open.
 class ChangeLog {
 public:
-    // Needs AccessShareLock to read and RowExclusiveLock to write.
-    ChangeLog(Oid log, LOCKMODE lock);
+    // With AccessShareLock, the locks end with the object: a transaction that has read the log
+    // must not hold up its maintenance, behind which all writers would queue.
+    ChangeLog(Oid log, LOCKMODE lock, pg::Wait wait);
+    ~ChangeLog();
+    ChangeLog(const ChangeLog&) = delete;
+    ChangeLog& operator=(const ChangeLog&) = delete;
 
-    // Writes one transaction's changes to one index.
-    class Writer {
+    Relation table() const { return table_; }
+
+    // REINDEX CONCURRENTLY makes copies of the b-tree, and leaves them if it is cancelled.
+    // These are the ones that need each new row.
+    const auto& indexes() const { return indexes_; }
+
+    // Neither kind of snapshot takes predicate locks, which would make unrelated
+    // serializable transactions conflict.
+    class Scan {
     public:
-        Writer(ChangeLog& log, Oid capture, std::uint64_t stamp);
-        void write(std::string_view bytes);
+        // Readers see trimmed rows for as long as any snapshot may need them, and rows
+        // of running transactions. Neither sees aborted rows.
+        enum class For { reading, trimming };
 
-        // Returns the weight written.
-        std::uint64_t finish();
+        Scan(const ChangeLog& log, For purpose);
+        ~Scan();
+        Scan(const Scan&) = delete;
+        Scan& operator=(const Scan&) = delete;
+
+        // The rows of [first, end) for one index, or with `onward` for all later ones too.
+        void seek(Oid capture, Xid first, Xid end, bool onward = false);
+
+        // The row's bytes hold until the next call.
+        bool next(LogRow& row, ScanDirection direction = ForwardScanDirection);
+
+        Xid trimmed_before(Oid capture);
 
     private:
-        void write_chunk();
-
-        ChangeLog& log_;
-        Oid capture_;
-        std::uint64_t stamp_;
-        std::int32_t chunks_ = 0;
-        std::uint64_t weight_ = 0;
-        store::SmallVector<char, 128> chunk_;
+        SnapshotData unvacuumed_{};
+        TupleTableSlot* slot_ = nullptr;
+        IndexScanDesc scan_ = nullptr;
+        Oid first_capture_ = InvalidOid;
+        Oid last_capture_ = InvalidOid;
+        Xid first_ = 0;
+        Xid end_ = 0;
     };
 
-    // Adds what takes a graph from one horizon to another, forward or back. One of
-    // them must be a live snapshot's, and `to` if it is the older. False if the log
-    // does not tell.
-    bool read(const Layout& layout, const Horizon& from, const Horizon& to, graph::Batch& batch);
-
-    // Visits the transactions with changes that the horizon does not see, whether
-    // they have committed yet or not.
-    void each_unseen(Oid capture, const Horizon& horizon, const std::function<void(Xid)>& visit);
-
-    std::vector<Oid> captures();
-
-    // Deletes transactions before `limit`, but for the newest with `weight_kept` in
-    // all. A row weighs about as much as applying a few changes. The caller holds
-    // the index's build lock.
-    void trim(Oid capture, Xid limit, std::uint64_t weight_kept);
-
-    // The same for an index that is gone, which needs no mark.
-    void purge(Oid capture, Xid limit);
-
 private:
-    struct Row;
-    class Scan;
+    void open_indexes(pg::Wait wait);
+    void close() noexcept;
 
-    void insert(Oid capture, Xid xid, std::int32_t chunk, std::uint64_t stamp,
-                std::string_view bytes);
-    static bool read_range(Scan& scan, Xid first, Xid end, const Horizon& newer, bool reverse,
-                           const Layout& layout, graph::Batch& batch);
-
-    pg::OpenRelation table_;
-    pg::OpenRelation index_;
+    LOCKMODE lock_;
+    Relation table_ = nullptr;
+    Relation valid_index_ = nullptr;
+    boost::container::small_vector<Relation, 2> indexes_;
 };
 
 }  // namespace dnd

@@ -5,6 +5,7 @@ extern "C" {
 }
 
 #include <algorithm>
+#include <cstring>
 
 namespace dnd::pg {
 
@@ -39,6 +40,20 @@ CatalogScan::~CatalogScan() {
         systable_endscan(scan_);
         table_close(catalog_, AccessShareLock);
     });
+}
+
+std::optional<FormData_pg_class> class_row(Oid relation) {
+    const CachedRow row(RELOID, relation);
+    if (!row)
+        return std::nullopt;
+    FormData_pg_class copy{};
+    std::memcpy(&copy, GETSTRUCT(row.tuple()), CLASS_TUPLE_SIZE);
+    return copy;
+}
+
+int trigger_depth() {
+    FunctionCallInfoBaseData no_arguments{};
+    return DatumGetInt32(pg_trigger_depth(&no_arguments));
 }
 
 std::string quoted_name(Oid relation) {

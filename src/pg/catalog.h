@@ -4,6 +4,7 @@
 #include "pg/error.h"
 
 #include <initializer_list>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -30,6 +31,8 @@ private:
 class CachedRow {
 public:
     CachedRow(int cache, Oid key) : tuple_(call(SearchSysCache1, cache, ObjectIdGetDatum(key))) {}
+    CachedRow(int cache, Oid relation, AttrNumber column)
+        : tuple_(call(SearchSysCache2, cache, ObjectIdGetDatum(relation), Int16GetDatum(column))) {}
     ~CachedRow() {
         if (tuple_ != nullptr)
             give_back([this] { ReleaseSysCache(tuple_); });
@@ -87,6 +90,12 @@ public:
 private:
     Snapshot snapshot_;
 };
+
+// A copy of the relation's row in pg_class, which takes no lock on it. Nothing if it is gone.
+std::optional<FormData_pg_class> class_row(Oid relation);
+
+// How many triggers are running, one inside the other.
+int trigger_depth();
 
 // For messages: "links", with the quotes.
 std::string quoted_name(Oid relation);

@@ -4,8 +4,15 @@
 #include "pg/headers.h"
 
 extern "C" {
+#include <catalog/pg_namespace.h>
+#include <catalog/pg_proc.h>
+#include <commands/trigger.h>
 #include <nodes/nodeFuncs.h>
+#include <pgstat.h>
+#include <utils/guc_tables.h>
 }
+
+#include <span>
 
 #if PG_VERSION_NUM < 150000
 #error "dndtree needs PostgreSQL 15 or later"
@@ -30,6 +37,22 @@ inline bool owns_relation(Oid relation, Oid role) {
 #endif
 }
 
+inline bool may_use_schema(Oid schema, Oid role) {
+#if PG_VERSION_NUM >= 160000
+    return object_aclcheck(NamespaceRelationId, schema, role, ACL_USAGE) == ACLCHECK_OK;
+#else
+    return pg_namespace_aclcheck(schema, role, ACL_USAGE) == ACLCHECK_OK;
+#endif
+}
+
+inline bool may_execute(Oid function, Oid role) {
+#if PG_VERSION_NUM >= 160000
+    return object_aclcheck(ProcedureRelationId, function, role, ACL_EXECUTE) == ACLCHECK_OK;
+#else
+    return pg_proc_aclcheck(function, role, ACL_EXECUTE) == ACLCHECK_OK;
+#endif
+}
+
 inline IndexScanDesc begin_index_scan(Relation table, Relation index, Snapshot snapshot, int keys) {
 #if PG_VERSION_NUM >= 180000
     return index_beginscan(table, index, snapshot, nullptr, keys, 0);
@@ -47,14 +70,63 @@ inline bool walk_expression(Node* node, bool (*walker)(Node*, void*), void* cont
 #endif
 }
 
-// TRUNCATE empties a table in place if it remembers giving it a new file in this
-// subtransaction. Forgetting that is always allowed.
-inline void forget_new_storage(Relation table) {
+inline Node* mutate_expression(Node* node, Node* (*mutator)(Node*, void*), void* context) {
 #if PG_VERSION_NUM >= 160000
-    table->rd_newRelfilelocatorSubid = InvalidSubTransactionId;
+    return expression_tree_mutator_impl(node, mutator, context);
 #else
-    table->rd_newRelfilenodeSubid = InvalidSubTransactionId;
+    const auto untyped = reinterpret_cast<void (*)()>(mutator);
+    return expression_tree_mutator(node, reinterpret_cast<Node* (*)()>(untyped), context);
 #endif
+}
+
+// Whether the column is computed when it is read.
+inline bool is_virtual([[maybe_unused]] const FormData_pg_attribute& column) {
+#if PG_VERSION_NUM >= 180000
+    return column.attgenerated == ATTRIBUTE_GENERATED_VIRTUAL;
+#else
+    return false;
+#endif
+}
+
+// Checks no privilege.
+inline void enable_trigger_always(Relation table, const char* name, bool with_partitions) {
+#if PG_VERSION_NUM >= 160000
+    EnableDisableTrigger(table, name, InvalidOid, TRIGGER_FIRES_ALWAYS, false, with_partitions,
+                         ShareRowExclusiveLock);
+#else
+    EnableDisableTriggerNew(table, name, TRIGGER_FIRES_ALWAYS, false, with_partitions,
+                            ShareRowExclusiveLock);
+#endif
+}
+
+inline std::span<config_generic*> all_settings() {
+#if PG_VERSION_NUM >= 160000
+    int count = 0;
+    config_generic** settings = get_guc_variables(&count);
+#else
+    const int count = GetNumConfigOptions();
+    config_generic** settings = get_guc_variables();
+#endif
+    return {settings, static_cast<std::size_t>(count)};
+}
+
+inline Oid counted_table(const PgStat_TableStatus& counts) {
+#if PG_VERSION_NUM >= 160000
+    return counts.id;
+#else
+    return counts.t_id;
+#endif
+}
+
+// Whether this transaction gave the table the file that it has now.
+inline bool has_new_storage(Relation table) {
+#if PG_VERSION_NUM >= 160000
+    const SubTransactionId rewritten_in = table->rd_firstRelfilelocatorSubid;
+#else
+    const SubTransactionId rewritten_in = table->rd_firstRelfilenodeSubid;
+#endif
+    return table->rd_createSubid != InvalidSubTransactionId ||
+           rewritten_in != InvalidSubTransactionId;
 }
 
 // Whether VACUUM may remove rows that a live snapshot sees.

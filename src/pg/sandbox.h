@@ -1,25 +1,27 @@
-// Running users' code under the role that answers for it.
+// Evaluating a view's expressions in the same way for every connection.
 #pragma once
 
 #include "pg/headers.h"
 
 namespace dnd::pg {
 
-// Takes the precautions that PostgreSQL takes for an index's expressions. Use it
-// inside call(): after an error, it is the abort that restores role and settings.
-template <typename Function>
-auto run_as(Oid role, Function function) {
-    Oid caller = InvalidOid;
-    int security = 0;
-    GetUserIdAndSecContext(&caller, &security);
-    SetUserIdAndSecContext(role, security | SECURITY_RESTRICTED_OPERATION);
-    const int level = NewGUCNestLevel();
-    set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET, PGC_S_SESSION,
-                      GUC_ACTION_SAVE, true, 0, false);
-    const auto result = function();
-    AtEOXact_GUC(false, level);
-    SetUserIdAndSecContext(caller, security);
-    return result;
-}
+// Some IMMUTABLE functions depend on settings all the same, such as the text form of bytea and
+// float8. A sandbox undoes what the connection has made of those. For users' functions, it also
+// takes the precautions that PostgreSQL takes for an index's expressions.
+//
+// Use it inside call(). After an error, it is the abort that restores role and settings.
+class Sandbox {
+public:
+    // Users' functions run as `role`. Pass InvalidOid if all functions are built in.
+    explicit Sandbox(Oid role);
+    void leave() const;
+
+private:
+    void set(const char* name, const char* value);
+
+    Oid caller_ = InvalidOid;
+    int security_ = 0;
+    int settings_level_ = 0;
+};
 
 }  // namespace dnd::pg

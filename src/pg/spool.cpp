@@ -37,7 +37,7 @@ Spool::~Spool() {
 }
 
 void Spool::append(std::string_view bytes) {
-    if (tail_.size() >= static_cast<std::size_t>(work_mem) * 1024)
+    if (tail_.size() >= kilobytes(work_mem))
         spill();
     tail_.append(bytes);
 }

@@ -22,12 +22,21 @@ public:
     Spool& operator=(const Spool&) = delete;
 
     void append(std::string_view bytes);
+
+    // False once the file has had its share of temp_file_limit. The user's own work needs the rest.
+    bool has_room() const {
+        return temp_file_limit < 0 || tail_.size() < kilobytes(work_mem) ||
+               size() <= kilobytes(temp_file_limit) / 2;
+    }
+
     std::uint64_t size() const { return in_file_ + tail_.size(); }
 
     // The result points into the spool or into `buffer`.
     std::string_view read(std::uint64_t begin, std::uint64_t end, std::string& buffer) const;
 
 private:
+    static std::uint64_t kilobytes(int count) { return static_cast<std::uint64_t>(count) * 1024; }
+
     void spill();
 
     File file_ = -1;

@@ -1,7 +1,6 @@
 #include "worker/upkeep.h"
 
-#include "capture/capture.h"
-#include "definition/log_table.h"
+#include "definition/extension_objects.h"
 #include "index/dsm_memory.h"
 #include "index/shared_version.h"
 #include "pg/advisory_lock.h"
@@ -26,7 +25,7 @@ namespace dnd {
 
 namespace {
 
-// In the units of ChangeLog::trim(), where a small transaction weighs 1.
+// In the units of LogWriter::trim(), where a small transaction weighs 1.
 constexpr double weight_between_passes = 8192;
 
 // Left in the log for standbys, whose indexes advance only when they are queried.
@@ -83,9 +82,12 @@ void in_transaction(Function function) {
 
 std::unique_ptr<Layout> layout_served_by(const CaptureTrigger& capture) {
     try {
-        const std::unique_ptr<EdgeSource> edges = source_served_by(capture);
-        return edges ? std::make_unique<Layout>(edges->definition.relation) : nullptr;
-    } catch (const pg::Error&) {
+        const std::vector<Definition> claims = definitions_for(capture);
+        return claims.empty() ? nullptr
+                              : std::make_unique<Layout>(claims.front().relation, pg::Wait::no);
+    } catch (const pg::Error& error) {
+        if (error.code == ERRCODE_LOCK_NOT_AVAILABLE)
+            throw;
         return nullptr;  // it will be built again once it is mended
     }
 }
@@ -110,7 +112,7 @@ void tend(Oid capture) {
             limit = SharedVersion(*layout, *slot, known_current).advance(horizon);
         }
     }
-    ChangeLog log(require_log_table(), RowExclusiveLock);
+    LogWriter log(require_log_table());
     if (trigger)
         log.trim(capture, limit, weight_kept);
     else
@@ -168,7 +170,7 @@ void run_worker(Oid database) {
         sweep_dropped_indexes(true);
         log = find_log_table();
         if (OidIsValid(log))
-            captures = ChangeLog(log, AccessShareLock).captures();
+            captures = LogWriter(log).captures();
     });
     for (const Oid capture : captures)
         in_transaction([=] { tend(capture); });
@@ -180,7 +182,7 @@ void run_worker(Oid database) {
 
 // Leaving it to chance needs no shared counter, and works for connections that
 // commit once and go.
-void consider_upkeep(ChangeLog& log, Oid capture, std::uint64_t weight, bool may_trim) {
+void consider_upkeep(LogWriter& log, Oid capture, std::uint64_t weight, bool may_trim) {
     if (pg_prng_double(&pg_global_prng_state) * weight_between_passes >=
         static_cast<double>(weight))
         return;

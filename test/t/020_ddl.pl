@@ -145,7 +145,7 @@ $node->safe_psql('prepared', <<~'SQL');
 	SQL
 install($node, 'prepared');
 is($node->safe_psql('prepared', <<~'SQL'), 'f|f', 'default privileges do not open the log');
-	SELECT has_schema_privilege('stranger', 'dndtree_internal', 'USAGE, CREATE'),
+	SELECT has_schema_privilege('stranger', 'dndtree_internal', 'CREATE'),
 	       has_table_privilege('stranger', 'dndtree_internal.change_log', 'SELECT')
 	SQL
 

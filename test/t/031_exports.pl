@@ -14,6 +14,9 @@ my $library = $node->safe_psql('postgres',
 my @functions = split /\n/,
   $node->safe_psql('postgres',
 	q{SELECT DISTINCT prosrc FROM pg_proc WHERE probin = '$libdir/dndtree'});
+
+# A database that has not been updated yet calls these.
+push @functions, map { "dndtree_$_" } qw(before_ddl after_alter_table after_drop);
 my @needed =
   (qw(Pg_magic_func _PG_init dndtree_upkeep_main), map { ($_, "pg_finfo_$_") } @functions);
 

@@ -1,0 +1,8 @@
+// What happens when PostgreSQL's executor starts, runs or finishes a statement.
+#pragma once
+
+namespace dnd::api {
+
+void install_executor_hooks();
+
+}  // namespace dnd::api

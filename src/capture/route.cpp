@@ -1,0 +1,65 @@
+#include "capture/route.h"
+
+#include "pg/locks.h"
+
+#include <unordered_map>
+
+namespace dnd {
+
+std::shared_ptr<Route> Route::of(Oid trigger) {
+    static auto& routes = *new std::unordered_map<Oid, std::shared_ptr<Route>>();
+    const auto is_stale = [](const auto& entry) { return entry.second->is_stale(); };
+    if (const auto known = routes.find(trigger); known != routes.end() && !is_stale(*known))
+        return known->second;
+    auto route = std::make_shared<Route>(trigger);
+    std::erase_if(routes, is_stale);
+    return routes[trigger] = std::move(route);
+}
+
+Route::Route(Oid trigger) {
+    std::optional<CaptureTrigger> found = find_capture(trigger);
+    if (!found)
+        return;
+    const Oid leaf = found->table;
+    while (found && OidIsValid(found->parent))
+        found = find_capture(found->parent);
+    if (!found || pg::class_row(leaf)->relpersistence == RELPERSISTENCE_TEMP)
+        return;
+    capture = found->oid;
+    origin = found->table == leaf ? InvalidOid : leaf;
+
+    const std::vector<Definition> claims = definitions_for(*found);
+    if (claims.empty())
+        return;
+    const Oid relation = claims.front().relation;
+    try {
+        // DDL that changes a table's columns locks its partitions too, so only a view needs a lock.
+        const pg::TemporaryLocks locks;
+        if (relation != found->table)
+            pg::lock_relation(relation, AccessShareLock, pg::Wait::no);
+        std::optional<Definition> definition = find_definition(relation);
+        if (!definition || !serves(*found, *definition) || table_of(relation) != found->table)
+            return;
+        edges = std::make_unique<EdgeSource>(std::move(*definition));
+        watch_.narrow_to({leaf, edges->table, relation});
+    } catch (const pg::Error& error) {
+        // Queries report what is wrong with the definition. Writes go on.
+        was_locked_out_ = error.code == ERRCODE_LOCK_NOT_AVAILABLE;
+    }
+}
+
+const PlannedEdges* Route::planned() {
+    if (edges && !planned_) {
+        try {
+            // A function that writes to the table may have planned them meanwhile.
+            auto planned = std::make_unique<PlannedEdges>(*edges);
+            if (!planned_)
+                planned_ = std::move(planned);
+        } catch (const pg::Error&) {
+            return nullptr;
+        }
+    }
+    return planned_.get();
+}
+
+}  // namespace dnd

@@ -1,0 +1,111 @@
+#include "pg/sandbox.h"
+
+#include "pg/settings.h"
+
+extern "C" {
+#include <parser/parse_expr.h>
+#include <parser/parser.h>
+#include <utils/array.h>
+#include <utils/bytea.h>
+#include <utils/float.h>
+#include <utils/timestamp.h>
+#include <utils/xml.h>
+}
+
+namespace dnd::pg {
+
+namespace {
+
+struct FixedSetting {
+    const char* name;
+    const char* value;
+    bool (*has_value)();
+};
+
+// Built-in IMMUTABLE functions and the parser read these. They get PostgreSQL's defaults, so
+// that neither a reload nor a standby's configuration changes a key.
+constexpr FixedSetting fixed_settings[] = {
+    {"array_nulls", "on", [] { return Array_nulls; }},
+    {"bytea_output", "hex", [] { return bytea_output == BYTEA_OUTPUT_HEX; }},
+    {"extra_float_digits", "1", [] { return extra_float_digits > 0; }},
+    {"IntervalStyle", "postgres", [] { return IntervalStyle == INTSTYLE_POSTGRES; }},
+    {"quote_all_identifiers", "off", [] { return !quote_all_identifiers; }},
+    {"standard_conforming_strings", "on", [] { return standard_conforming_strings; }},
+    {"transform_null_equals", "off", [] { return !Transform_null_equals; }},
+    {"xmlbinary", "base64", [] { return xmlbinary == XMLBINARY_BASE64; }},
+    {"xmloption", "content", [] { return xmloption == XMLOPTION_CONTENT; }},
+};
+
+// A function that reads one of these should not be declared IMMUTABLE, but many are. Their
+// authors expect the server's value.
+class LocalSetting {
+public:
+    constexpr explicit LocalSetting(const char* name) : name(name) {}
+
+    // Null if the connection has the server's value already.
+    const char* value_to_restore() {
+        if (setting_ == nullptr)
+            setting_ = reinterpret_cast<config_string*>(find_setting(name));
+        if (!is_overridden(setting_->gen.source))
+            return nullptr;
+        const char* value =
+            is_overridden(setting_->gen.reset_source) ? from_files() : setting_->reset_val;
+        return strcmp(value, *setting_->variable) == 0 ? nullptr : value;
+    }
+
+    const char* const name;
+
+private:
+    const char* from_files() {
+        if (configured_ == nullptr || read_at_ != PgReloadTime) {
+            const char* value = configured_value(name);
+            configured_ = MemoryContextStrdup(TopMemoryContext,
+                                              value != nullptr ? value : setting_->boot_val);
+            read_at_ = PgReloadTime;
+        }
+        return configured_;
+    }
+
+    config_string* setting_ = nullptr;
+    const char* configured_ = nullptr;
+    TimestampTz read_at_ = 0;
+};
+
+LocalSetting local_settings[] = {
+    LocalSetting("DateStyle"),   LocalSetting("default_text_search_config"),
+    LocalSetting("lc_monetary"), LocalSetting("lc_numeric"),
+    LocalSetting("lc_time"),     LocalSetting("TimeZone"),
+};
+
+}  // namespace
+
+Sandbox::Sandbox(Oid role) {
+    for (const FixedSetting& setting : fixed_settings) {
+        if (!setting.has_value())
+            set(setting.name, setting.value);
+    }
+    if (!OidIsValid(role))
+        return;
+    for (LocalSetting& setting : local_settings) {
+        if (const char* value = setting.value_to_restore())
+            set(setting.name, value);
+    }
+    set("search_path", "pg_catalog, pg_temp");
+    GetUserIdAndSecContext(&caller_, &security_);
+    SetUserIdAndSecContext(role, security_ | SECURITY_RESTRICTED_OPERATION);
+}
+
+void Sandbox::set(const char* name, const char* value) {
+    if (settings_level_ == 0)
+        settings_level_ = NewGUCNestLevel();
+    set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
+}
+
+void Sandbox::leave() const {
+    if (settings_level_ != 0)
+        AtEOXact_GUC(false, settings_level_);
+    if (OidIsValid(caller_))
+        SetUserIdAndSecContext(caller_, security_);
+}
+
+}  // namespace dnd::pg
