@@ -44,6 +44,18 @@ start_cluster() {
     cluster_ctl start || { cat "$cluster/log" >&2 && return 1; }
 }
 
+# start_standby [SETTING...] for the current cluster. Sets standby, its folder and host.
+start_standby() {
+    standby=$(mktemp -d "$work/cluster.XXXX")
+    local cluster=$standby
+    at_exit stop_cluster "$cluster"
+    server_folder "$cluster"
+    quietly as_server_user env -C / "$pg_bin/pg_basebackup" --no-sync --checkpoint=fast \
+        --write-recovery-conf --pgdata="$cluster/data"
+    printf '%s\n' "unix_socket_directories = '$cluster'" "$@" >>"$cluster/data/postgresql.conf"
+    cluster_ctl start
+}
+
 # Runs pg_ctl on the current cluster: cluster_ctl restart
 cluster_ctl() {
     quietly as_server_user env -C / "$pg_bin/pg_ctl" -D "$cluster/data" -l "$cluster/log" "$@"

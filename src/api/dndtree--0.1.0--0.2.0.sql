@@ -11,6 +11,22 @@ GRANT USAGE ON SCHEMA dndtree_internal TO PUBLIC;
 -- This one allows nothing on a view.
 GRANT REFERENCES ON dnd_memory TO PUBLIC;
 
+-- Statistics
+
+CREATE FUNCTION dndtree_internal.index_statistics()
+    RETURNS TABLE (edges regclass, changes_behind bigint, changes_published bigint,
+                   changes_applied bigint, versions_published bigint, waits bigint,
+                   kept_bytes bigint)
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 1000 ROWS 10
+    AS 'MODULE_PATHNAME', 'dndtree_index_statistics';
+COMMENT ON FUNCTION dndtree_internal.index_statistics() IS 'the rows of dnd_stat_indexes';
+
+CREATE VIEW dnd_stat_indexes AS
+    SELECT *, changes_applied::float8 / nullif(changes_published, 0) AS applications_per_change
+    FROM dndtree_internal.index_statistics();
+COMMENT ON VIEW dnd_stat_indexes IS 'how this database''s dndtree indexes keep up with their logs';
+GRANT SELECT ON dnd_stat_indexes TO PUBLIC;
+
 -- Following DDL
 
 DROP EVENT TRIGGER dndtree_before_ddl;

@@ -4,6 +4,7 @@
 #include "api/default_graph.h"
 #include "api/executor_hooks.h"
 #include "api/transaction.h"
+#include "index/apply_queue.h"
 #include "index/dsm_memory.h"
 #include "pg/settings.h"
 #include "pg/watch.h"
@@ -11,6 +12,8 @@
 #include "store/host.h"
 
 extern "C" {
+#include <utils/wait_event.h>
+
 PG_MODULE_MAGIC;
 PGDLLEXPORT void _PG_init(void);  // NOLINT(bugprone-reserved-identifier)
 }
@@ -26,7 +29,13 @@ void host_the_engine() {
         return MemoryContextAllocExtended(scratch, bytes, MCXT_ALLOC_HUGE | MCXT_ALLOC_NO_OOM);
     };
     store::host.deallocate = pfree;
+    store::host.pause = [] {
+        pgstat_report_wait_start(PG_WAIT_EXTENSION);
+        pg_usleep(50);
+        pgstat_report_wait_end();
+    };
     store::host.poll = [] {
+        ApplyTurn::report_progress();
         if (INTERRUPTS_PENDING_CONDITION())
             pg::call(ProcessInterrupts);
     };

@@ -1,4 +1,4 @@
-// What is behind the views dnd_indexes and dnd_memory.
+// What is behind the views dnd_indexes, dnd_stat_indexes and dnd_memory.
 #include "api/call_context.h"
 #include "api/privileges.h"
 #include "api/row_stream.h"
@@ -6,6 +6,10 @@
 #include "index/index.h"
 #include "log/log_reader.h"
 #include "pg/locks.h"
+
+extern "C" {
+#include <catalog/pg_authid.h>
+}
 
 #include <vector>
 
@@ -86,7 +90,7 @@ private:
         row.add(count(contents.is_loaded && contents.may_read, contents.vertices));
         row.add(count(contents.is_loaded && contents.may_read, contents.edges));
         row.add(count(contents.may_read, slot ? slot->chain().bytes() : 0));
-        row.add(count(true, slot ? slot->builds() : 0));
+        row.add(count(true, slot ? slot->statistics().builds.load() : 0));
         return true;
     }
 
@@ -94,7 +98,58 @@ private:
     std::size_t next_ = 0;
 };
 
+// Unlike dnd_indexes, this leaves the index where it is.
+class IndexStatistics {
+public:
+    explicit IndexStatistics(Oid /*type*/) : definitions_(all_definitions()) {}
+
+    bool next(Row& row) {
+        if (next_ == definitions_.size())
+            return false;
+        const Oid relation = definitions_[next_++].relation;
+        const std::optional<SlotHandle> slot = SlotHandle::find(relation);
+        const auto [may_read, behind] = look_into(relation, slot);
+        static const Statistics none{};
+        const Statistics& statistics = slot ? slot->statistics() : none;
+        row.add(ObjectIdGetDatum(relation));
+        row.add(count(may_read && behind, behind.value_or(0)));
+        row.add(count(may_read, statistics.changes_published));
+        row.add(count(may_read, statistics.changes_applied));
+        row.add(count(may_read, statistics.versions_published));
+        row.add(count(may_read, statistics.waits));
+        row.add(count(may_read, slot ? slot->chain().kept_bytes() : 0));
+        return true;
+    }
+
+private:
+    static std::pair<bool, std::optional<std::uint64_t>> look_into(
+        Oid relation, const std::optional<SlotHandle>& slot) {
+        const bool is_monitor =
+            pg::call(has_privs_of_role, GetUserId(), Oid{ROLE_PG_READ_ALL_STATS});
+        const pg::TemporaryLocks locks;
+        try {
+            const Layout layout(relation, pg::Wait::no);
+            const bool may_read = is_monitor || !obstacle_to_reading(layout.edges);
+            if (!may_read || !slot || !layout.log_reaches(callers_snapshot()))
+                return {may_read, std::nullopt};
+            SharedVersion::KnownCurrent unused;
+            return {
+                true,
+                SharedVersion(layout, *slot, unused).changes_behind(Horizon(callers_snapshot()))};
+        } catch (const pg::Error&) {
+            return {is_monitor, std::nullopt};
+        }
+    }
+
+    std::vector<Definition> definitions_;
+    std::size_t next_ = 0;
+};
+
 }  // namespace
+
+SQL_FUNCTION(index_statistics) {
+    return stream_rows<IndexStatistics>(fcinfo);
+}
 
 SQL_FUNCTION(index_status) {
     return stream_rows<Indexes>(fcinfo);

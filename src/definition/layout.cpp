@@ -4,6 +4,7 @@
 #include "pg/catalog.h"
 
 extern "C" {
+#include <access/xlogrecovery.h>
 #include <catalog/pg_attrdef.h>
 #include <catalog/pg_inherits.h>
 #include <catalog/pg_proc.h>
@@ -14,6 +15,7 @@ extern "C" {
 }
 
 #include <filesystem>
+#include <span>
 
 namespace dnd {
 
@@ -49,6 +51,24 @@ void check_leaf(Oid relation, Relation leaf) {
             ERRCODE_FEATURE_NOT_SUPPORTED,
             "cannot use the dndtree index on " + pg::quoted_name(relation) + " during recovery",
             named() + " is unlogged.", "Run ALTER TABLE ... SET LOGGED on the primary.");
+}
+
+// Such DDL holds a lock that conflicts with a writer's until it has sent its invalidations. A
+// standby sends them before it has finished replaying the commit record.
+bool has_heard_of_all_commits(std::span<const Oid> relations) {
+    if (RecoveryInProgress()) {
+        const XLogRecPtr being_replayed = GetCurrentReplayRecPtr(nullptr);
+        if (GetXLogReplayRecPtr(nullptr) < being_replayed)
+            return false;
+    } else {
+        for (const Oid relation : relations) {
+            if (!ConditionalLockRelationOid(relation, RowExclusiveLock))
+                return false;
+            UnlockRelationOid(relation, RowExclusiveLock);
+        }
+    }
+    AcceptInvalidationMessages();
+    return true;
 }
 
 // Two copies of a template have the same catalog, and one after the other may have
@@ -165,7 +185,9 @@ bool Layout::log_reaches(Snapshot snapshot) const {
         return false;
 
     // DISABLE TRIGGER and dnd_reindex() do not wait for readers, and their commit shows in
-    // snapshots a moment before its invalidation arrives. So ask the snapshot itself.
+    // snapshots a moment before its invalidation arrives. If in doubt, ask the snapshot itself.
+    if (pg::call(has_heard_of_all_commits, std::span(locked_)) && !is_stale())
+        return true;
     const auto still_stands = [&](Oid trigger, const RowVersion& version) {
         if (version.is_own)
             return true;

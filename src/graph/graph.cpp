@@ -4,8 +4,7 @@ namespace dnd::graph {
 
 namespace {
 constexpr unsigned state_array = 0;
-constexpr unsigned note_array = 1;
-constexpr unsigned first_key_array = 2;
+constexpr unsigned first_key_array = 1;
 constexpr unsigned first_tree_array = first_key_array + KeyDictionary::arrays;
 static_assert(first_tree_array + DndTree::arrays <= store::array_count);
 }  // namespace
@@ -13,7 +12,7 @@ static_assert(first_tree_array + DndTree::arrays <= store::array_count);
 Graph::Graph(store::VersionChain chain, const Options& options)
     : fork_(chain),
       stored_state_(fork_.pages(state_array)),
-      note_(fork_.pages(note_array)),
+      note_(fork_.pages(state_array)),
       keys_(fork_, first_key_array, state_.keys, state_.options),
       tree_(fork_, first_tree_array, state_.tree, state_.options, keys_) {
     state_.options = options;
@@ -21,28 +20,34 @@ Graph::Graph(store::VersionChain chain, const Options& options)
 }
 
 bool Graph::attach() {
+    release();
+    return attach(fork_.chain().pin_current());
+}
+
+bool Graph::attach(store::PageId record) {
+    const bool found = fork_.attach(record);
     if (has_unmatched_removals())
         unmatched_removals_ = {};
-    const bool found = fork_.attach();
     state_ = found ? stored_state_[0] : State{state_.options, 0, {}, {}};
     return found;
 }
 
-bool Graph::publish(store::Serial expected, std::span<const std::uint64_t> note) {
+bool Graph::publish(store::Serial expected, std::span<const std::uint64_t> note, std::uint64_t rank,
+                    std::size_t kept_bytes) {
     if (has_unmatched_removals())
         return false;
     state_.note_words = static_cast<std::uint32_t>(note.size());
-    note_.reach(state_.note_words);
+    note_.reach(note_start + state_.note_words);
     for (std::uint32_t i = 0; i < state_.note_words; ++i)
-        note_.edit(i) = note[i];
+        note_.edit(note_start + i) = note[i];
     stored_state_.edit(0) = state_;
-    return fork_.publish(expected);
+    return fork_.publish(expected, rank, kept_bytes);
 }
 
-void Graph::read_note(store::Vector<std::uint64_t>& note) const {
+void Graph::read_note(Note& note) const {
     note.resize(state_.note_words);
     for (std::uint32_t i = 0; i < state_.note_words; ++i)
-        note[i] = note_[i];
+        note[i] = note_[note_start + i];
 }
 
 VertexId Graph::add_vertex(const Key& key) {

@@ -18,13 +18,15 @@ public:
     // Starts empty, with no base.
     explicit Graph(store::VersionChain chain, const Options& options = {});
 
-    // These three are as in store::Fork.
+    // These are as in store::Fork. The note is the caller's own, and is kept with the version.
     bool attach();
+    bool attach(store::PageId record);
     void release() noexcept { fork_.release(); }
-    // The note is the caller's own, and is kept with the version.
-    bool publish(store::Serial expected, std::span<const std::uint64_t> note);
+    bool publish(store::Serial expected, std::span<const std::uint64_t> note,
+                 std::uint64_t rank = 0, std::size_t kept_bytes = 0);
 
-    void read_note(store::Vector<std::uint64_t>& note) const;
+    using Note = store::SmallVector<std::uint64_t, 64>;
+    void read_note(Note& note) const;
 
     void add_row(const Edge& edge);
 
@@ -62,6 +64,8 @@ private:
         DndTree::State tree;
     };
 
+    static constexpr std::uint32_t note_start = sizeof(State) / sizeof(std::uint64_t);
+
     VertexId intern(const Key& key) {
         const VertexId vertex = keys_.find(key);
         return vertex != VertexId::none ? vertex : add_vertex(key);
@@ -71,7 +75,7 @@ private:
     store::Fork fork_;
     State state_{};  // a working copy, stored on publication
     store::PagedArray<State> stored_state_;
-    store::PagedArray<std::uint64_t> note_;
+    store::PagedArray<std::uint64_t> note_;  // in the same array, after the state
     KeyDictionary keys_;
     DndTree tree_;
     UnmatchedRemovals unmatched_removals_;

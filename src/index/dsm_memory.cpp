@@ -41,7 +41,7 @@ auto call_for_memory(Function function) {
     try {
         return pg::call(function);
     } catch (const pg::PendingError&) {
-        if (geterrcode() == ERRCODE_QUERY_CANCELED)  // which cannot come under the pool's lock
+        if (geterrcode() == ERRCODE_QUERY_CANCELED)
             throw;
         const auto [code, message] = pg::PendingError::take();
         throw SharedMemoryExhausted(code == ERRCODE_DISK_FULL ? code : ERRCODE_OUT_OF_MEMORY,
@@ -63,6 +63,7 @@ store::SegmentHandle DsmMemory::create(std::size_t bytes) {
 void DsmMemory::destroy(store::SegmentHandle segment) noexcept {
 #ifdef MADV_REMOVE
     // An idle session keeps the segment mapped. This frees its memory all the same.
+    pg::quietly([&] { map(segment); });
     if (dsm_segment* mapping = dsm_find_mapping(handle_of(segment)))
         madvise(dsm_segment_address(mapping), dsm_segment_map_length(mapping), MADV_REMOVE);
 #endif
@@ -73,10 +74,10 @@ void DsmMemory::destroy(store::SegmentHandle segment) noexcept {
 std::byte* DsmMemory::map(store::SegmentHandle segment) {
     if (dsm_segment* mapping = dsm_find_mapping(handle_of(segment)))
         return static_cast<std::byte*>(dsm_segment_address(mapping));
-    return call_for_memory([&] {
+    return call_for_memory([&]() -> std::byte* {
         dsm_segment* mapping = dsm_attach(handle_of(segment));
         if (mapping == nullptr)
-            elog(ERROR, "segment %u is gone", handle_of(segment));
+            return nullptr;
         dsm_pin_mapping(mapping);
         return static_cast<std::byte*>(dsm_segment_address(mapping));
     });

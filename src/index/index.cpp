@@ -140,18 +140,24 @@ bool Index::move(SnapshotGraph& held, const Target& target) {
             return false;
         if (!LogReader(layout_->log).read(*layout_, held.horizon, target.horizon, batch))
             return false;
+        // Ours are fewer to apply again, and someone else applies theirs anyway.
+        if (!target.is_private && batch.size() > held.own_changes)
+            return false;
         held.horizon = target.horizon;
+        slot_->statistics().changes_applied += batch.size();
     }
+    const std::uint64_t others_changes = batch.size();
     if (target.buffer != nullptr &&
         !target.buffer->advance(held.own, target.command, *layout_, batch))
         return false;
+    held.own_changes += batch.size() - others_changes;
     if (batch.size() > 0)
         batch.apply_to(held.graph);
     return true;
 }
 
 std::unique_ptr<graph::Graph> Index::take_spare() {
-    if (spare_ && spare_slot_ == slot_->identity())
+    if (spare_)
         return std::move(spare_);
     return std::make_unique<graph::Graph>(slot_->chain());
 }
@@ -179,10 +185,14 @@ bool Index::start_over(SnapshotGraph& held, const Target& target, bool may_build
 
 Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
     const Busy busy(*this);
-    if (!slot_)
-        slot_ = may_build ? SlotHandle::find_or_add(relation_) : SlotHandle::find(relation_);
-    if (!slot_)
-        return nullptr;
+    if (!slot_) {
+        slot_ = may_build ? SlotHandle::find_or_add(relation_, last_slot_)
+                          : SlotHandle::find(relation_, last_slot_);
+        if (!slot_)
+            return nullptr;
+        if (std::exchange(last_slot_, slot_->get()) != slot_->get())
+            spare_.reset();
+    }
 
     Base base = own_changes().base_for(*layout_);
     base = base_with_queued_rows(*layout_, snapshot, base).value_or(base);
@@ -238,6 +248,8 @@ void Index::let_go(std::shared_ptr<SnapshotGraph> held) {
         return;
     ++graph_change_count;
     std::erase(graphs_, held);
+    held->graph->release();
+    spare_ = std::move(held->graph);
 }
 
 void Index::build_for_commit() {
@@ -294,12 +306,19 @@ void Index::publish_after_commit(SnapshotGraph& held) {
         return;
     }
     const store::Serial base = held.graph->fork().base();
-    if (held.own.frontier() == FirstCommandId || base == store::Serial::none)
+    if (held.own.frontier() == FirstCommandId || base != slot_->chain().current_serial() ||
+        base == store::Serial::none)
         return;
     const ChangeBuffer* buffer = own_changes().buffer_of(held.layout->capture);
-    if (buffer != nullptr && buffer->is_current(held.own, InvalidCommandId) &&
-        held.horizon.add(U64FromFullTransactionId(GetTopFullTransactionIdIfAny())) &&
-        shared.publish(*held.graph, held.horizon, base) && held.layout == layout_)
+    if (buffer == nullptr || !buffer->is_current(held.own, InvalidCommandId) ||
+        !held.horizon.add(U64FromFullTransactionId(GetTopFullTransactionIdIfAny())))
+        return;
+    ApplyTurn turn(*slot_);
+    if (!turn.try_to_take() || turn.first_request() ||
+        !shared.publish(*held.graph, held.horizon, base, held.own_changes))
+        return;
+    slot_->statistics().changes_applied += held.own_changes;
+    if (held.layout == layout_)
         reached_ = held.horizon;
 }
 
@@ -309,7 +328,6 @@ void Index::release(bool committed) noexcept {
             pg::quietly([&] { publish_after_commit(*held); });
         held->graph->release();
         spare_ = std::move(held->graph);
-        spare_slot_ = slot_->identity();
     }
     graphs_.clear();
     slot_.reset();

@@ -21,6 +21,7 @@ struct SnapshotGraph {
     std::shared_ptr<const Layout> layout;
     Horizon horizon;
     ChangeBuffer::Cursor own;
+    std::uint64_t own_changes = 0;   // how many have been applied to it
     bool follows_log = false;        // the log reaches its horizon
     bool publish_on_commit = false;  // it becomes the shared version on commit
 };
@@ -49,7 +50,7 @@ public:
     // The same, but null where that would take a build. It waits for no lock.
     std::shared_ptr<SnapshotGraph> loaded_graph_for(Snapshot snapshot);
 
-    // Frees a graph now and not when the transaction ends, unless it took this one's work.
+    // Releases a graph before the transaction ends, unless it has the transaction's own work.
     void let_go(std::shared_ptr<SnapshotGraph> held);
 
     // For a transaction that has just written the definition and keeps writers out.
@@ -83,7 +84,7 @@ private:
 
     // A released graph, kept for the page addresses that it has cached.
     std::unique_ptr<graph::Graph> spare_;
-    const Slot* spare_slot_ = nullptr;
+    Slot* last_slot_ = nullptr;
 
     // For the length of a transaction.
     bool is_in_use_ = false;

@@ -7,10 +7,12 @@
 extern "C" {
 #include <storage/ipc.h>
 #include <storage/shmem.h>
+#include <utils/timestamp.h>
 }
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 #include <mutex>
 #include <span>
 #include <vector>
@@ -18,16 +20,6 @@ extern "C" {
 #include "store/fork.h"
 
 namespace dnd {
-
-// The pool's lock covers all of it. A slot with neither a relation nor users is free.
-struct Slot {
-    Oid database;
-    Oid relation;
-    std::uint32_t users;
-    std::uint64_t builds;
-    BuildFailure failure;
-    store::VersionChain::State chain;
-};
 
 namespace {
 
@@ -39,19 +31,25 @@ struct Anchor {
     store::SegmentHandle control;
 };
 
+// The backends' shares follow it.
 struct Control {
     store::PagePool::State pool;
-    std::uint32_t slots_touched;
+    std::atomic<std::uint32_t> slots_touched;
     std::array<Slot, max_indexes> slots;
 };
 
-struct Attachment {
+struct Attachment : DsmMemory {
     Attachment(LWLock& lock, Control& control)
-        : memory(lock), control(control), pool(control.pool, memory) {}
+        : DsmMemory(lock), control(control), pool(control.pool, *this) {}
 
     std::span<Slot> slots() const { return {control.slots.data(), control.slots_touched}; }
+    store::VersionChain chain_of(Slot& slot) { return {pool, slot.chain}; }
 
-    DsmMemory memory;
+    void give_way() noexcept override {
+        for (Slot& slot : slots())
+            chain_of(slot).retire(0);
+    }
+
     Control& control;
     store::PagePool pool;
 };
@@ -102,8 +100,9 @@ bool attach(bool create) {
     if (!anchor.has_control && !create)
         return false;
     if (!anchor.has_control) {
-        anchor.control = memory.create(sizeof(Control));
-        new (memory.map(anchor.control)) Control{};
+        const std::size_t bytes = sizeof(Control) + MaxBackends * bytes_per_backend;
+        anchor.control = memory.create(bytes);
+        std::memset(memory.map(anchor.control), 0, bytes);
         anchor.has_control = true;
     }
     // FATAL exits without unwinding, and this runs before the transaction is aborted.
@@ -112,35 +111,73 @@ bool attach(bool create) {
     return true;
 }
 
-Slot* use_slot(Oid database, Oid relation, bool add) {
-    const Locked lock(shared->memory);
-    const std::span<Slot> slots = shared->slots();
-    auto slot = std::find_if(slots.begin(), slots.end(), [&](const Slot& candidate) {
-        return candidate.relation == relation && candidate.database == database;
-    });
-    if (slot != slots.end()) {
-        ++slot->users;
-        return &*slot;
-    }
-    slot = std::find_if(slots.begin(), slots.end(), [](const Slot& candidate) {
-        return !OidIsValid(candidate.relation) && candidate.users == 0;
-    });
-    // Only an index's own database can tell that it is gone. A slot with nothing
-    // loaded loses no more than its count of builds.
-    if (slot == slots.end() && slots.size() == max_indexes)
-        slot = std::find_if(slots.begin(), slots.end(), [](const Slot& candidate) {
-            return candidate.users == 0 && candidate.chain.pages == 0;
-        });
-    if (!add || (slot == slots.end() && slots.size() == max_indexes))
-        return nullptr;
-    Slot& fresh =
-        slot != slots.end() ? *slot : shared->control.slots[shared->control.slots_touched++];
-    fresh = {database, relation, 1, 0, {}, {}};
-    return &fresh;
+bool try_to_use(Slot& slot, Oid relation) {
+    const std::lock_guard lock(slot.lock);
+    const bool is_its = slot.relation == relation && slot.database == MyDatabaseId;
+    slot.users += is_its ? 1 : 0;
+    return is_its;
 }
 
-void evict(const store::PagePool::Lock& lock, Slot& slot, store::Serial version) {
-    store::VersionChain(shared->pool, slot.chain).evict(lock, version);
+// Only an index's own database can tell that it is gone. But a slot with nothing loaded loses
+// no more than its statistics.
+bool try_to_take(Slot& slot, Oid relation, bool even_if_named) {
+    const std::lock_guard lock(slot.lock);
+    if (slot.users != 0 || slot.chain.pages != 0 || (OidIsValid(slot.relation) && !even_if_named))
+        return false;
+    slot.database = MyDatabaseId;
+    slot.relation = relation;
+    slot.users = 1;
+    slot.failure = {};
+    new (&slot.statistics) Statistics{};
+    return true;
+}
+
+Slot* use_slot(Oid relation, Slot* last_used, bool add) {
+    if (last_used != nullptr && try_to_use(*last_used, relation))
+        return last_used;
+    const Locked lock(*shared);
+    for (Slot& slot : shared->slots()) {
+        if (slot.relation == relation && try_to_use(slot, relation))
+            return &slot;
+    }
+    while (add) {
+        const bool is_full = shared->slots().size() == max_indexes;
+        for (const bool even_if_named : {false, is_full}) {
+            for (Slot& slot : shared->slots()) {
+                if (try_to_take(slot, relation, even_if_named))
+                    return &slot;
+            }
+        }
+        if (is_full)
+            break;
+        ++shared->control.slots_touched;
+    }
+    return nullptr;
+}
+
+// Makes the caller a user of the slot, if there is one.
+Slot* take_name_from(Oid database, Oid relation) {
+    const Locked lock(*shared);
+    for (Slot& slot : shared->slots()) {
+        if (slot.database == database && slot.relation == relation) {
+            const std::lock_guard its_lock(slot.lock);
+            slot.relation = InvalidOid;
+            ++slot.users;
+            return &slot;
+        }
+    }
+    return nullptr;
+}
+
+void stop_using(Slot& slot) noexcept {
+    std::unique_lock lock(slot.lock);
+    // Each user of a dropped index does this, as it may have published since the drop.
+    if (!OidIsValid(slot.relation)) {
+        lock.unlock();
+        pg::quietly([&] { shared->chain_of(slot).evict(slot.chain.current_serial); });
+        lock.lock();
+    }
+    --slot.users;
 }
 
 // An index that is being created is not in our catalog yet, but its relation is locked.
@@ -153,12 +190,12 @@ bool is_dropped(Oid relation) {
 
 }  // namespace
 
-SlotHandle SlotHandle::find_or_add(Oid relation) {
+SlotHandle SlotHandle::find_or_add(Oid relation, Slot* last_used) {
     attach(true);
-    Slot* slot = use_slot(MyDatabaseId, relation, true);
+    Slot* slot = use_slot(relation, last_used, true);
     if (slot == nullptr) {
         sweep_dropped_indexes(true);
-        slot = use_slot(MyDatabaseId, relation, true);
+        slot = use_slot(relation, last_used, true);
     }
     if (slot == nullptr)
         throw pg::Error(ERRCODE_PROGRAM_LIMIT_EXCEEDED,
@@ -168,58 +205,32 @@ SlotHandle SlotHandle::find_or_add(Oid relation) {
     return SlotHandle(slot);
 }
 
-std::optional<SlotHandle> SlotHandle::find(Oid relation) {
-    Slot* slot = attach(false) ? use_slot(MyDatabaseId, relation, false) : nullptr;
+std::optional<SlotHandle> SlotHandle::find(Oid relation, Slot* last_used) {
+    Slot* slot = attach(false) ? use_slot(relation, last_used, false) : nullptr;
     return slot == nullptr ? std::nullopt : std::optional(SlotHandle(slot));
 }
 
 SlotHandle::~SlotHandle() {
-    if (slot_ == nullptr)
-        return;
-    {
-        const Locked lock(shared->memory);
-        const bool holds_orphan = slot_->users == 1 && !OidIsValid(slot_->relation) &&
-                                  slot_->chain.current_serial != store::Serial::none;
-        if (!holds_orphan) {
-            --slot_->users;
-            return;
-        }
-    }
-    // Someone published after the sweep.
-    pg::quietly([this] {
-        const store::PagePool::Lock lock(shared->pool);
-        dnd::evict(lock, *slot_, slot_->chain.current_serial);
-        --slot_->users;
-    });
+    if (slot_ != nullptr)
+        stop_using(*slot_);
 }
 
 store::VersionChain SlotHandle::chain() const {
-    return {shared->pool, slot_->chain};
-}
-
-void SlotHandle::evict(store::Serial version) const {
-    dnd::evict(store::PagePool::Lock(shared->pool), *slot_, version);
-}
-
-std::uint64_t SlotHandle::builds() const {
-    const Locked lock(shared->memory);
-    return slot_->builds;
-}
-
-void SlotHandle::count_build() const {
-    const Locked lock(shared->memory);
-    ++slot_->builds;
-    slot_->failure = {};
+    return shared->chain_of(*slot_);
 }
 
 BuildFailure SlotHandle::last_failure() const {
-    const Locked lock(shared->memory);
+    const std::lock_guard lock(slot_->lock);
     return slot_->failure;
 }
 
 void SlotHandle::note_failure(const BuildFailure& failure) const {
-    const Locked lock(shared->memory);
+    const std::lock_guard lock(slot_->lock);
     slot_->failure = failure;
+}
+
+std::byte* memory_of_backend(int number) {
+    return reinterpret_cast<std::byte*>(&shared->control + 1) + number * bytes_per_backend;
 }
 
 store::PagePool::Usage memory_usage() {
@@ -229,9 +240,13 @@ store::PagePool::Usage memory_usage() {
 void sweep_dropped_indexes(bool in_this_database) {
     if (!attach(false))
         return;
+    const TimestampTz now = GetCurrentTimestamp();
+    for (Slot& slot : shared->slots())
+        shared->chain_of(slot).retire(slot.kept.bytes_allowed(now));
+
     std::vector<std::pair<Oid, Oid>> known;
     {
-        const Locked lock(shared->memory);
+        const Locked lock(*shared);
         for (const Slot& slot : shared->slots()) {
             if (OidIsValid(slot.relation))
                 known.emplace_back(slot.database, slot.relation);
@@ -241,15 +256,8 @@ void sweep_dropped_indexes(bool in_this_database) {
     for (const auto& [database, relation] : known) {
         const bool is_gone = database == MyDatabaseId ? in_this_database && is_dropped(relation)
                                                       : !pg::CachedRow(DATABASEOID, database);
-        if (!is_gone)
-            continue;
-        const store::PagePool::Lock lock(shared->pool);
-        for (Slot& slot : shared->slots()) {
-            if (slot.database == database && slot.relation == relation) {
-                slot.relation = InvalidOid;
-                evict(lock, slot, slot.chain.current_serial);
-            }
-        }
+        if (Slot* slot = is_gone ? take_name_from(database, relation) : nullptr)
+            stop_using(*slot);
     }
 }
 

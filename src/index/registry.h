@@ -2,37 +2,23 @@
 // built since the server started. It needs no preloading.
 #pragma once
 
+#include "index/slot.h"
 #include "pg/error.h"
 
-extern "C" {
-#include <datatype/timestamp.h>
-}
-
-#include <cstdint>
+#include <cstddef>
 #include <optional>
-
-#include "store/version_chain.h"
 
 namespace dnd {
 
 inline constexpr unsigned max_indexes = 1024;
 
-// A build that ran out of memory, remembered so that others need not repeat it.
-struct BuildFailure {
-    std::uint64_t fingerprint;
-    TimestampTz retry_at;
-    std::size_t room;  // under dndtree.max_memory at the time
-    int code;
-};
-
-struct Slot;
-
 // Keeps an index's slot from being reused. All forks of its chain must be released
 // before the last of these is.
 class SlotHandle {
 public:
-    static SlotHandle find_or_add(Oid relation);
-    static std::optional<SlotHandle> find(Oid relation);
+    // `last_used` is where to look first, which spares the pool's lock.
+    static SlotHandle find_or_add(Oid relation, Slot* last_used = nullptr);
+    static std::optional<SlotHandle> find(Oid relation, Slot* last_used = nullptr);
 
     SlotHandle(SlotHandle&& other) noexcept : slot_(std::exchange(other.slot_, nullptr)) {}
     SlotHandle& operator=(SlotHandle&& other) noexcept {
@@ -41,12 +27,10 @@ public:
     }
     ~SlotHandle();
 
-    const Slot* identity() const { return slot_; }
+    Slot* get() const { return slot_; }
+    Statistics& statistics() const { return slot_->statistics; }
     store::VersionChain chain() const;
-    void evict(store::Serial version) const;
 
-    std::uint64_t builds() const;
-    void count_build() const;
     BuildFailure last_failure() const;
     void note_failure(const BuildFailure& failure) const;
 
@@ -56,11 +40,16 @@ private:
     Slot* slot_;
 };
 
+// Zeroed shared memory of which each backend has a share, for apply_queue.cpp.
+inline constexpr std::size_t bytes_per_backend = 2048;
+std::byte* memory_of_backend(int number);
+
 // Zeros if no index has been used since the server started.
 store::PagePool::Usage memory_usage();
 
 // Frees the indexes of dropped databases, and with `in_this_database` also those of
-// this database that the catalog no longer shows.
+// this database that the catalog no longer shows. Old versions go too, unless readers
+// have needed them lately.
 void sweep_dropped_indexes(bool in_this_database);
 
 // The same, but not in this database while the transaction may have a drop to undo.

@@ -1,10 +1,12 @@
-// The version of an index that all backends share: the graph as of one horizon,
-// which it records. Whoever needs a newer one makes it from the log and publishes it.
+// The versions of an index that all backends share. Each is the graph as of one horizon, which it
+// records. Whoever needs a newer one makes it from the log and publishes it.
 #pragma once
 
 #include "definition/layout.h"
+#include "index/apply_queue.h"
 #include "index/registry.h"
 #include "log/horizon.h"
+#include "log/log_reader.h"
 
 #include <memory>
 #include <optional>
@@ -24,33 +26,53 @@ public:
         Horizon horizon;
     };
 
+    using Graph = std::unique_ptr<graph::Graph>;
+
     SharedVersion(const Layout& layout, const SlotHandle& slot, KnownCurrent& known_current)
         : layout_(layout), slot_(slot), known_current_(known_current) {}
 
     // Brings `graph` to the horizon by way of the log. False if that is impossible.
-    bool load(std::unique_ptr<graph::Graph>& graph, const Horizon& horizon, pg::Wait wait);
+    bool load(Graph& graph, const Horizon& horizon, pg::Wait wait);
 
     // The same, with a build from the table as the last resort.
-    void load_or_build(std::unique_ptr<graph::Graph>& graph, const Horizon& horizon,
-                       Snapshot snapshot);
+    void load_or_build(Graph& graph, const Horizon& horizon, Snapshot snapshot);
 
     // Advances the shared version to the horizon at least. Returns the transaction
     // from which on it still needs the log.
     Xid advance(const Horizon& horizon);
 
-    bool publish(graph::Graph& graph, const Horizon& horizon, store::Serial expected) const;
+    // The changes that the horizon sees and the shared version lacks, if the log tells.
+    std::optional<std::uint64_t> changes_behind(const Horizon& horizon);
+
+    // `changes` is for the statistics.
+    bool publish(graph::Graph& graph, const Horizon& horizon, store::Serial expected,
+                 std::uint64_t changes = 0) const;
 
 private:
-    std::optional<Horizon> attach(graph::Graph& graph);
-    bool apply(const graph::Batch& batch, std::unique_ptr<graph::Graph>& graph,
-               const Horizon& horizon, bool is_forward);
+    enum class Result { done, impossible, try_again };
+
+    std::optional<Horizon> attach_current(graph::Graph& graph);
+    std::optional<Horizon> horizon_of(graph::Graph& graph) const;
+    std::optional<graph::Batch> read(LogReader& log, const Horizon& from, const Horizon& to) const;
+    bool apply(const graph::Batch& batch, Graph& graph) const;
+
+    Result try_to_load(Graph& graph, const Horizon& horizon, pg::Wait wait);
+    Result go_forward(Graph& graph, Horizon from, const Horizon& horizon, pg::Wait wait);
+    Result go_back(Graph& graph, const Horizon& horizon, pg::Wait wait);
+    Result serve_all(ApplyTurn& turn, LogReader& log, Graph& graph, Horizon at,
+                     const Horizon& horizon, std::optional<graph::Batch> own_batch);
+    Result serve(ApplyTurn& turn, const ApplyTurn::Request& request, LogReader& log, Graph& graph,
+                 Horizon& at, std::uint64_t most_changes);
+    Result step_to(Graph& graph, const Horizon& horizon, const graph::Batch& batch);
+
     bool superseded() const { return slot_.chain().current_serial() != seen_; }
 
     const Layout& layout_;
     const SlotHandle& slot_;
     KnownCurrent& known_current_;
-    store::Serial seen_ = store::Serial::none;  // current at the last attach
+    store::Serial seen_ = store::Serial::none;  // current when we last looked
     bool seen_is_ahead_ = false;                // and of use to newer snapshots than ours
+    bool only_advances_ = false;                // the caller needs no graph
 };
 
 }  // namespace dnd

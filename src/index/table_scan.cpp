@@ -151,7 +151,8 @@ std::unique_ptr<graph::Graph> build_from_table(const Layout& layout, const SlotH
         scan_leaves(layout, snapshot, command, &progress,
                     [&](const graph::Edge& edge) { builder.add_row(edge); });
         std::unique_ptr<graph::Graph> graph = builder.finish();
-        slot.count_build();
+        ++slot.statistics().builds;
+        slot.note_failure({});
         return graph;
     } catch (const store::MemoryLimitReached&) {
         note_failure(0);

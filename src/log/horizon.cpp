@@ -1,13 +1,11 @@
 #include "log/horizon.h"
 
-extern "C" {
-#include <access/transam.h>
-}
+#include "pg/compat.h"
 
 namespace dnd {
 
 Horizon::Horizon(Snapshot snapshot) {
-    const Xid next = U64FromFullTransactionId(ReadNextFullTransactionId());
+    const Xid next = U64FromFullTransactionId(pg::next_transaction_id());
     const auto widen = [&](TransactionId xid) {
         return next - static_cast<std::int32_t>(static_cast<TransactionId>(next) - xid);
     };

@@ -52,6 +52,10 @@ struct Horizon {
         return xid < xmax && !std::binary_search(running.begin(), running.end(), xid);
     }
     bool includes(const Horizon& other) const;
+
+    // A server's snapshots are ordered by inclusion, so the number of finished transactions
+    // ranks them.
+    std::uint64_t rank() const { return xmax - running.size(); }
     Xid xmin() const { return running.empty() ? xmax : running.front(); }
 
     // Counts one more transaction as finished. False if that would list too many others.
@@ -60,7 +64,7 @@ struct Horizon {
     bool operator==(const Horizon&) const = default;
 
     Xid xmax = 0;
-    store::SmallVector<Xid, 16> running;  // ascending, distinct, all below xmax
+    store::SmallVector<Xid, 32> running;  // ascending, distinct, all below xmax
 };
 
 }  // namespace dnd

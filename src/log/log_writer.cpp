@@ -99,9 +99,13 @@ bool LogWriter::purge(Oid capture, Xid limit) {
     }
     {
         ChangeLog::Scan scan(log_, ChangeLog::Scan::For::trimming);
-        scan.seek(capture, mark_xid, limit);
-        for (LogRow row{}; scan.next(row);)
-            pg::call(simple_heap_delete, log_.table(), &row.place);
+        // Rows before the mark are gone already, though an old snapshot may keep VACUUM from them.
+        const Xid first_left = std::max(scan.trimmed_before(capture), mark_xid + 1);
+        for (const auto& [first, end] : {std::pair(mark_xid, mark_xid + 1), {first_left, limit}}) {
+            scan.seek(capture, first, end);
+            for (LogRow row{}; scan.next(row);)
+                pg::call(simple_heap_delete, log_.table(), &row.place);
+        }
     }
     if (is_decoded)
         pg::call(hide_from_decoding, log, false);
@@ -112,7 +116,7 @@ void LogWriter::trim(Oid capture, Xid limit, std::uint64_t weight_kept) {
     Xid end = 0;
     {
         ChangeLog::Scan scan(log_, ChangeLog::Scan::For::trimming);
-        scan.seek(capture, mark_xid + 1, last_xid);
+        scan.seek(capture, std::max(scan.trimmed_before(capture), mark_xid + 1), last_xid);
         std::uint64_t weight = 0;
         Xid oldest_kept = last_xid;
         for (LogRow row{}; end == 0 && scan.next(row, BackwardScanDirection);) {

@@ -38,7 +38,7 @@ public:
     std::vector<Oid> captures();
 
     // Deletes transactions before `limit`, but for the newest with `weight_kept` in
-    // all. The caller holds the index's build lock. It does nothing while that would
+    // all. The caller holds the index's trim lock. It does nothing while that would
     // mean waiting for maintenance of the log.
     void trim(Oid capture, Xid limit, std::uint64_t weight_kept);
 

@@ -8,7 +8,7 @@
 namespace dnd::pg {
 
 // pg_locks shows these as objsubid, where users' advisory locks have 1 or 2.
-enum class LockPurpose : uint16 { build = 0xd4d0, upkeep };
+enum class LockPurpose : uint16 { build = 0xd4d0, upkeep, trim };
 
 inline LOCKTAG lock_tag(LockPurpose purpose, Oid object) {
     LOCKTAG tag;
@@ -20,6 +20,11 @@ inline LOCKTAG lock_tag(LockPurpose purpose, Oid object) {
 inline bool try_lock(LockPurpose purpose, Oid object, bool for_session = false) {
     const LOCKTAG tag = lock_tag(purpose, object);
     return call(LockAcquire, &tag, ExclusiveLock, for_session, true) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+inline bool is_free(LockPurpose purpose, Oid object) {
+    const LOCKTAG tag = lock_tag(purpose, object);
+    return try_lock(purpose, object) && call(LockRelease, &tag, ExclusiveLock, false);
 }
 
 // Held to the end of the scope.

@@ -129,6 +129,26 @@ inline bool has_new_storage(Relation table) {
            rewritten_in != InvalidSubTransactionId;
 }
 
+// Without the lock that every writer takes, where that is safe.
+inline FullTransactionId next_transaction_id() {
+#if !defined(PG_HAVE_8BYTE_SINGLE_COPY_ATOMICITY)
+    return ReadNextFullTransactionId();
+#elif PG_VERSION_NUM >= 170000
+    return {*static_cast<volatile uint64*>(&TransamVariables->nextXid.value)};
+#else
+    return {*static_cast<volatile uint64*>(&ShmemVariableCache->nextXid.value)};
+#endif
+}
+
+// For pg_stat_activity. Before 17, all waits of extensions have one name.
+inline uint32 wait_event([[maybe_unused]] const char* name) {
+#if PG_VERSION_NUM >= 170000
+    return WaitEventExtensionNew(name);
+#else
+    return PG_WAIT_EXTENSION;
+#endif
+}
+
 // Whether VACUUM may remove rows that a live snapshot sees.
 inline bool prunes_early() {
 #if PG_VERSION_NUM >= 170000

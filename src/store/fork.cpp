@@ -31,7 +31,7 @@ Fork::Pages::Change& Fork::Pages::list_change(std::uint32_t page) {
 std::byte* Fork::Pages::copy(std::uint32_t page) {
     const std::byte* original = read(page);
     Change& change = list_change(page);
-    change.page = fork_->chain_.allocate();
+    change.page = fork_->new_page();
     std::byte* address = fork_->chain_.pool().address(change.page);
     std::memcpy(address, original, page_size);
     readable_[page] = address;
@@ -42,10 +42,9 @@ void Fork::Pages::discard(std::uint32_t page) {
     if (read(page) == zero_page.data())
         return;
     Change& change = list_change(page);
-    if (change.page != PageId::none) {
-        const PagePool::Lock lock(fork_->chain_.pool());
-        fork_->chain_.free(lock, std::exchange(change.page, PageId::none));
-    }
+    const PageId own = std::exchange(change.page, PageId::none);
+    if (own != PageId::none)
+        fork_->chain_.free({&own, 1});
     writable_[page] = nullptr;
     readable_[page] = zero_page.data();
 }
@@ -70,8 +69,26 @@ void Fork::release_all() noexcept {
         fork.release();
 }
 
-PageId Fork::base_root() const {
-    return base_ == PageId::none ? PageId::none : chain_.version(base_).root;
+const TableRoot& Fork::base_root() const {
+    static constexpr TableRoot empty{};
+    return base_ == PageId::none ? empty : chain_.version(base_).root;
+}
+
+// A fork that has changed little takes few, as they count against the limit while it lives.
+PageId Fork::new_page() {
+    if (first_spare_ == spare_end_) {
+        constexpr std::size_t fewest = 16;
+        const std::size_t wanted = std::clamp(changed_.size(), fewest, spare_pages_.size());
+        spare_end_ = chain_.allocate({spare_pages_.data(), wanted});
+        first_spare_ = 0;
+    }
+    return spare_pages_[first_spare_++];
+}
+
+void Fork::free_spare_pages() noexcept {
+    if (first_spare_ != spare_end_)
+        chain_.free({&spare_pages_[first_spare_], spare_end_ - first_spare_});
+    first_spare_ = spare_end_ = 0;
 }
 
 void Fork::forget_addresses() noexcept {
@@ -90,9 +107,9 @@ void Fork::forget_changes() noexcept {
     table_pages_.clear();
 }
 
-bool Fork::attach() {
+bool Fork::attach(PageId record) {
     release();
-    base_ = chain_.pin_current();
+    base_ = record;
     if (base_ == PageId::none) {
         forget_addresses();
         return false;
@@ -109,20 +126,17 @@ bool Fork::attach() {
 }
 
 void Fork::release() noexcept {
-    if (base_ == PageId::none && changed_.empty() && table_pages_.empty())
-        return;
-    try {
-        const PagePool::Lock lock(chain_.pool());
-        for (const Position& position : changed_)
-            chain_.free(lock, arrays_[position.array].changes_[position.page].page);
-        for (const PageId page : table_pages_)
-            chain_.free(lock, page);
-        if (base_ != PageId::none)
-            chain_.unpin(lock, base_);
-        chain_.pool().release_spare_segments(lock);
-    } catch (...) {  // NOLINT(bugprone-empty-catch)
-        // This process cannot map a new segment. Leaking is all that is safe.
+    free_spare_pages();
+    for (const Position& position : changed_) {
+        spare_pages_[spare_end_++] = arrays_[position.array].changes_[position.page].page;
+        if (spare_end_ == spare_pages_.size())
+            free_spare_pages();
     }
+    free_spare_pages();
+    if (!table_pages_.empty())
+        chain_.free({table_pages_.data(), table_pages_.size()});
+    if (base_ != PageId::none)
+        chain_.unpin(base_);
     if (!changed_.empty())
         forget_addresses();
     forget_changes();
@@ -133,15 +147,16 @@ void Fork::release() noexcept {
 // that this makes.
 PageId Fork::write_page_table() {
     PagePool& pool = chain_.pool();
-    const auto new_page = [&] {
+    const auto new_table_page = [&] {
         table_pages_.push_back(PageId::none);
-        return table_pages_.back() = chain_.allocate();
+        return table_pages_.back() = new_page();
     };
-    const auto contents = [&](PageId page) -> const std::byte* {
-        return page == PageId::none ? zero_page.data() : pool.address(page);
+    const auto contents = [&](PageId page) -> const TableNode& {
+        return *reinterpret_cast<const TableNode*>(page == PageId::none ? zero_page.data()
+                                                                        : pool.address(page));
     };
 
-    const PageId record = new_page();
+    const PageId record = new_table_page();
     Version& version = chain_.version(record);
     version.root = base_root();
     for (unsigned array = 0; array < array_count; ++array)
@@ -149,38 +164,41 @@ PageId Fork::write_page_table() {
 
     for (const Position& position : changed_) {
         step();
-        PageId* link = &version.root;
-        PageId original = base_root();
-        for (const std::uint32_t entry : table_path(position.array, position.page)) {
+        const TablePath path = table_path(position.array, position.page);
+        PageId* link = &version.root[path[0]];
+        PageId original = base_root()[path[0]];
+        for (unsigned level = 1; level < table_levels; ++level) {
             if (*link == original) {
-                *link = new_page();
-                std::memcpy(pool.address(*link), contents(original), page_size);
+                *link = new_table_page();
+                *pool.address<TableNode>(*link) = contents(original);
             }
-            link = &(*pool.address<TableNode>(*link))[entry];
-            original = (*reinterpret_cast<const TableNode*>(contents(original)))[entry];
+            link = &(*pool.address<TableNode>(*link))[path[level]];
+            original = contents(original)[path[level]];
         }
         *link = arrays_[position.array].changes_[position.page].page;
     }
+    version.pages_added = changed_.size() + table_pages_.size();
     return record;
 }
 
-bool Fork::publish(Serial expected) {
+bool Fork::publish(Serial expected, std::uint64_t rank, std::size_t kept_bytes) {
     if ((base_ != PageId::none && expected != base()) || chain_.current_serial() != expected)
         return false;
+    // Any that are here are left from an attempt that failed.
+    if (!table_pages_.empty())
+        chain_.free({table_pages_.data(), table_pages_.size()});
+    table_pages_.clear();
+
     const PageId record = write_page_table();
-    {
-        const PagePool::Lock lock(chain_.pool());
-        if (!chain_.install(lock, record, expected))
-            return false;
-        // Any pages before the record are left from an attempt that failed.
-        for (auto page = table_pages_.begin(); *page != record; ++page)
-            chain_.free(lock, *page);
-        if (base_ != PageId::none)
-            chain_.unpin(lock, base_);
-    }
-    base_ = record;
-    cached_serial_ = chain_.version(record).serial;
+    chain_.version(record).rank = rank;
+    if (!chain_.install(record, expected))
+        return false;
     forget_changes();
+    free_spare_pages();
+    cached_serial_ = chain_.version(record).serial;
+    if (const PageId old = std::exchange(base_, record); old != PageId::none)
+        chain_.unpin(old);
+    chain_.retire(kept_bytes);
     return true;
 }
 

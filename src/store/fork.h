@@ -68,7 +68,13 @@ public:
 
     // Drops all changes and moves to the chain's current version. Without one,
     // it returns false and the arrays are empty.
-    bool attach();
+    bool attach() {
+        release();
+        return attach(chain_.pin_current());
+    }
+
+    // The same for a version that the caller has pinned. The pin becomes the fork's.
+    bool attach(PageId record);
 
     // Drops all changes and the pin. Only attach() may follow.
     void release() noexcept;
@@ -79,7 +85,14 @@ public:
     // Makes the changes the current version and the fork's new base, provided
     // that `expected` is still current. A fork with a base can replace only
     // that base. On false or on an exception, nothing has changed.
-    bool publish(Serial expected);
+    // Older versions stay pinned as long as they take at most `kept_bytes` in all.
+    bool publish(Serial expected, std::uint64_t rank = 0, std::size_t kept_bytes = 0);
+
+    // Another pin on the base, for the caller to pass on.
+    PageId pin_base() const {
+        chain_.pin_again(base_);
+        return base_;
+    }
 
     Serial base() const { return base_ == PageId::none ? Serial::none : cached_serial_; }
     bool changed() const { return !changed_.empty(); }
@@ -92,7 +105,9 @@ private:
         std::uint32_t page;
     };
 
-    PageId base_root() const;
+    const TableRoot& base_root() const;
+    PageId new_page();
+    void free_spare_pages() noexcept;
     PageId write_page_table();
     void forget_addresses() noexcept;
     void forget_changes() noexcept;
@@ -104,6 +119,11 @@ private:
     Vector<Position> cached_;
     Vector<Position> changed_;
     Vector<PageId> table_pages_;  // of a publication under way
+
+    // Pages are taken from the pool several at a time, to spare its lock.
+    std::array<PageId, 64> spare_pages_{};
+    std::size_t first_spare_ = 0;
+    std::size_t spare_end_ = 0;
 };
 
 }  // namespace dnd::store

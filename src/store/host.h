@@ -14,7 +14,8 @@ namespace dnd::store {
 struct Host {
     void* (*allocate)(std::size_t bytes) = std::malloc;  // null when memory is short
     void (*deallocate)(void* memory) = std::free;
-    void (*poll)() = [] {};  // throws to cancel
+    void (*poll)() = [] {};   // throws to cancel
+    void (*pause)() = [] {};  // lets another process run
 };
 
 inline Host host;

@@ -1,127 +1,163 @@
 #include "store/page_pool.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace dnd::store {
 
 namespace {
+
 constexpr std::uint64_t smallest_segment_pages = 256;
+
+std::size_t free_map_bytes(std::uint32_t pages) {
+    return (FreeMap::bytes_for(pages) + page_size - 1) / page_size * page_size;
+}
+
 }  // namespace
 
-PagePool::Lock::Lock(PagePool& pool) : pool_(pool) {
-    pool.memory_.lock();
-    if (pool.mapped_layout_ == pool.state_.layout)
+PagePool::Mapping PagePool::map(SegmentHandle handle, std::uint32_t pages) {
+    std::byte* start = memory_.map(handle);
+    if (start == nullptr)
+        return {};
+    return {start + free_map_bytes(pages), FreeMap(start, pages), handle};
+}
+
+void PagePool::map_segments() {
+    if (mapped_layout_ == state_.layout)
         return;
-    try {
-        pool.refresh_mappings();
-    } catch (...) {
-        pool.memory_.unlock();
-        throw;
-    }
-}
+    std::array<Segment, segment_slots> segments;  // NOLINT(*-member-init): filled below
+    std::unique_lock lock(memory_);
+    const std::uint64_t layout = state_.layout;
+    const std::uint32_t last_slot = state_.last_slot;
+    std::copy_n(state_.segments.begin(), last_slot + 1, segments.begin());
+    lock.unlock();
 
-void PagePool::refresh_mappings() {
-    for (std::uint32_t slot = 1; slot <= state_.last_slot; ++slot) {
-        const Segment& segment = state_.segments[slot];
+    for (std::uint32_t slot = 1; slot <= last_slot; ++slot) {
+        const Segment& segment = segments[slot];
         Mapping& mapping = mappings_[slot];
-        if (mapping.base != nullptr && (segment.pages == 0 || segment.handle != mapping.handle)) {
-            memory_.unmap(mapping.handle);
-            mapping = {};
-        }
-        if (mapping.base == nullptr && segment.pages != 0)
-            mapping = {segment.handle, memory_.map(segment.handle)};
+        if (mapping.first_page != nullptr &&
+            (segment.pages == 0 || segment.handle != mapping.handle))
+            memory_.unmap(std::exchange(mapping, {}).handle);
+        if (mapping.first_page == nullptr && segment.pages != 0)
+            mapping = map(segment.handle, segment.pages);
     }
-    mapped_layout_ = state_.layout;
+    mapped_layout_ = layout;
 }
 
-PageId PagePool::allocate(std::uint64_t& account) {
+std::size_t PagePool::allocate(std::span<PageId> pages, PageCount& account) {
+    try {
+        return try_to_allocate(pages, account);
+    } catch (const std::runtime_error&) {  // the limit, or the machine has no more
+        memory_.give_way();
+    }
+    return try_to_allocate(pages, account);
+}
+
+std::size_t PagePool::try_to_allocate(std::span<PageId> pages, PageCount& account) {
     const std::uint64_t limit = memory_.limit_in_bytes() / page_size;
     for (;;) {
-        std::uint64_t growth = 0;
-        {
-            const Lock lock(*this);
-            if (state_.used_pages >= limit)
-                throw MemoryLimitReached();
-            if (state_.used_pages < state_.reserved_pages) {
-                ++account;
-                return take_page(lock);
-            }
-            // Growing by a quarter keeps both the waste and the number of segments small.
-            growth = std::clamp<std::uint64_t>(state_.reserved_pages / 4, smallest_segment_pages,
-                                               1U << segment_bits);
-            growth = std::min(growth, limit - state_.reserved_pages);
+        std::unique_lock lock = lock_mapped(memory_);
+        if (state_.used_pages >= limit)
+            throw MemoryLimitReached();
+        const std::uint64_t room = std::min(limit, state_.reserved_pages) - state_.used_pages;
+        if (room > 0) {
+            const std::size_t count = std::min<std::uint64_t>(room, pages.size());
+            std::generate_n(pages.begin(), count, [this] { return take_page(); });
+            account += count;
+            return count;
         }
+        // Growing by a quarter keeps both the waste and the number of segments small.
+        std::uint64_t growth = std::clamp<std::uint64_t>(
+            state_.reserved_pages / 4, smallest_segment_pages, 1U << segment_bits);
+        growth = std::min(growth, limit - state_.reserved_pages);
+        lock.unlock();
         add_segment(static_cast<std::uint32_t>(growth));
     }
 }
 
 // Filling the oldest segments first lets the newest drain.
-PageId PagePool::take_page(const Lock& /*lock*/) {
+PageId PagePool::take_page() {
     std::uint32_t& slot = state_.first_slot_with_room;
     while (state_.segments[slot].used == state_.segments[slot].pages)
         ++slot;
-    Segment& segment = state_.segments[slot];
-    ++segment.used;
+    ++state_.segments[slot].used;
     ++state_.used_pages;
-    const PageId page = segment.free_list;
-    if (page == PageId::none)
-        return PageId{slot << segment_bits | segment.untouched++};
-    segment.free_list = *address<PageId>(page);
-    if (segment.free_list != PageId::none)
-        __builtin_prefetch(address(segment.free_list));
-    return page;
+    return PageId{slot << segment_bits | mappings_[slot].free_map.take()};
 }
 
-// Creating a segment is slow, so it happens outside the lock.
+// Creating a segment is slow, so it happens outside the lock. If several processes do so at
+// once, only the first one's is kept.
 void PagePool::add_segment(std::uint32_t pages) {
-    const SegmentHandle handle = memory_.create(std::size_t{pages} * page_size);
+    const SegmentHandle handle = memory_.create(free_map_bytes(pages) + pages * page_size);
     try {
-        const Lock lock(*this);
-        std::uint32_t slot = 1;
-        while (slot < segment_slots && state_.segments[slot].pages != 0)
-            ++slot;
-        if (slot == segment_slots)
-            throw MemoryLimitReached();
-        mappings_[slot] = {handle, memory_.map(handle)};
-        state_.segments[slot] = {handle, pages, 0, 0, PageId::none};
-        state_.last_slot = std::max(state_.last_slot, slot);
-        state_.first_slot_with_room = std::min(state_.first_slot_with_room, slot);
-        state_.reserved_pages += pages;
-        mapped_layout_ = ++state_.layout;
+        Mapping mapping = map(handle, pages);
+        mapping.free_map.free_all(pages);
+        const std::unique_lock lock = lock_mapped(memory_);
+        if (state_.used_pages == state_.reserved_pages) {
+            std::uint32_t slot = 1;
+            while (slot < segment_slots && state_.segments[slot].pages != 0)
+                ++slot;
+            if (slot == segment_slots)
+                throw MemoryLimitReached();
+            mappings_[slot] = mapping;
+            state_.segments[slot] = {handle, pages, 0};
+            state_.last_slot = std::max(state_.last_slot, slot);
+            state_.first_slot_with_room = std::min(state_.first_slot_with_room, slot);
+            state_.reserved_pages += pages;
+            mapped_layout_ = ++state_.layout;
+            return;
+        }
     } catch (...) {
         memory_.destroy(handle);
         throw;
     }
+    memory_.destroy(handle);
 }
 
-void PagePool::free(const Lock& /*lock*/, PageId page, std::uint64_t& account) noexcept {
-    Segment& segment = state_.segments[slot_of(page)];
-    *address<PageId>(page) = segment.free_list;
-    segment.free_list = page;
-    --segment.used;
-    --state_.used_pages;
-    --account;
-    state_.first_slot_with_room = std::min(state_.first_slot_with_room, slot_of(page));
+void PagePool::free(std::span<const PageId> pages, PageCount& account) noexcept {
+    std::uint64_t freed = 0;
+    std::unique_lock lock(memory_);
+    for (const PageId page : pages) {
+        if (page == PageId::none)
+            continue;
+        const std::uint32_t slot = slot_of(page);
+        mappings_[slot].free_map.free(static_cast<std::uint32_t>(offset_of(page)));
+        --state_.segments[slot].used;
+        state_.first_slot_with_room = std::min(state_.first_slot_with_room, slot);
+        ++freed;
+    }
+    state_.used_pages -= freed;
+    account -= freed;
+    const bool may_shrink = has_spare_segments();
+    lock.unlock();
+    if (may_shrink)
+        release_spare_segments();
 }
 
 // A large update needs up to one more copy of what is in use, rounded up to whole
 // segments. Keeping that much saves it from faulting in new ones every time.
-void PagePool::release_spare_segments(const Lock& /*lock*/) noexcept {
-    const std::uint64_t keep = state_.used_pages * 5 / 2 + 2 * smallest_segment_pages;
-    for (std::uint32_t slot = state_.last_slot; slot > 0 && state_.reserved_pages > keep; --slot) {
-        Segment& segment = state_.segments[slot];
-        if (segment.pages == 0 || segment.used != 0)
+bool PagePool::has_spare_segments() const {
+    return state_.reserved_pages > state_.used_pages * 5 / 2 + 2 * smallest_segment_pages;
+}
+
+void PagePool::release_spare_segments() noexcept {
+    std::unique_lock lock(memory_);
+    for (std::uint32_t slot = state_.last_slot; slot > 0 && has_spare_segments(); --slot) {
+        if (state_.segments[slot].pages == 0 || state_.segments[slot].used != 0)
             continue;
-        memory_.destroy(segment.handle);
-        state_.reserved_pages -= segment.pages;
-        segment = {};
-        mappings_[slot] = {};
-        mapped_layout_ = ++state_.layout;
+        const Segment spare = std::exchange(state_.segments[slot], {});
+        state_.reserved_pages -= spare.pages;
+        ++state_.layout;
+        lock.unlock();
+        if (mappings_[slot].handle == spare.handle)
+            mappings_[slot] = {};
+        memory_.destroy(spare.handle);
+        lock.lock();
     }
 }
 
 PagePool::Usage PagePool::usage() {
-    const Lock lock(*this);
+    const std::lock_guard lock(memory_);
     return {state_.used_pages * page_size, state_.reserved_pages * page_size};
 }
 

@@ -3,10 +3,14 @@
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <mutex>
+#include <span>
 #include <stdexcept>
 
+#include "store/free_map.h"
 #include "store/host.h"
 
 namespace dnd::store {
@@ -16,22 +20,28 @@ inline constexpr std::size_t page_size = 4096;
 enum class PageId : std::uint32_t { none = 0 };
 enum class SegmentHandle : std::uint32_t {};
 
+using PageCount = std::atomic<std::uint64_t>;
+static_assert(PageCount::is_always_lock_free);
+
 struct MemoryLimitReached : std::runtime_error {
     MemoryLimitReached() : std::runtime_error("the memory limit is reached") {}
 };
 
-// The source of segments, and the one lock over everything that they hold.
+// The source of segments, and the lock under which pages are taken and freed.
 class SharedMemory {
 public:
     virtual ~SharedMemory() = default;
 
     virtual SegmentHandle create(std::size_t bytes) = 0;
     virtual void destroy(SegmentHandle segment) noexcept = 0;
-    virtual std::byte* map(SegmentHandle segment) = 0;
+    virtual std::byte* map(SegmentHandle segment) = 0;  // null if it has been destroyed
     virtual void unmap(SegmentHandle segment) noexcept = 0;
     virtual void lock() noexcept = 0;
     virtual void unlock() noexcept = 0;
     virtual std::size_t limit_in_bytes() const = 0;
+
+    // Called when memory is short, to free what is only kept for speed.
+    virtual void give_way() noexcept {}
 };
 
 // One process's access to the pool.
@@ -43,33 +53,19 @@ class PagePool {
         SegmentHandle handle;
         std::uint32_t pages;  // 0 in an empty slot
         std::uint32_t used;
-        std::uint32_t untouched;  // pages from here on were never handed out
-        PageId free_list;
     };
 
 public:
     // The part that all processes share. It starts as zeros.
     struct State {
-        std::array<Segment, segment_slots> segments;
-        std::uint32_t last_slot;
-        std::uint32_t first_slot_with_room;
-        std::uint64_t layout;  // counts changes to the set of segments
+        // Counts changes to the set of segments. Every reader loads it, so it has a cache line.
+        alignas(64) std::atomic<std::uint64_t> layout;
+        alignas(64) std::atomic<std::uint64_t> last_serial;
         std::uint64_t reserved_pages;
         std::uint64_t used_pages;
-        std::uint64_t last_serial;
-    };
-
-    // Taking the lock also maps the segments that others have added, so any
-    // page learned of under it stays addressable without a further check.
-    class Lock {
-    public:
-        explicit Lock(PagePool& pool);
-        ~Lock() { pool_.memory_.unlock(); }
-        Lock(const Lock&) = delete;
-        Lock& operator=(const Lock&) = delete;
-
-    private:
-        PagePool& pool_;
+        std::uint32_t last_slot;
+        std::uint32_t first_slot_with_room;
+        std::array<Segment, segment_slots> segments;
     };
 
     struct Usage {
@@ -79,24 +75,41 @@ public:
 
     PagePool(State& state, SharedMemory& memory) : state_(state), memory_(memory) {}
 
-    // `account` is a shared count of pages, which the lock covers too.
-    PageId allocate(std::uint64_t& account);
-    void free(const Lock& lock, PageId page, std::uint64_t& account) noexcept;
-    void release_spare_segments(const Lock& lock) noexcept;
+    // Takes a lock with all segments mapped, so that any page learned of under it is
+    // addressable. Mapping is slow and may throw, and happens outside the lock.
+    template <typename Lockable>
+    std::unique_lock<Lockable> lock_mapped(Lockable& lockable) {
+        for (;;) {
+            std::unique_lock lock(lockable);
+            if (mapped_layout_ == state_.layout)
+                return lock;
+            lock.unlock();
+            map_segments();
+        }
+    }
 
-    std::uint64_t next_serial(const Lock& /*lock*/) noexcept { return ++state_.last_serial; }
+    // Fills the start of `pages` with at least one page, and returns how many. `account` counts
+    // the caller's pages.
+    std::size_t allocate(std::span<PageId> pages, PageCount& account);
+
+    // The pages must be addressable. PageId::none is passed over.
+    void free(std::span<const PageId> pages, PageCount& account) noexcept;
+
+    void map_segments();
+    std::uint64_t next_serial() noexcept { return ++state_.last_serial; }
     Usage usage();
 
     template <typename T = std::byte>
     T* address(PageId page) const noexcept {
-        std::byte* base = mappings_[slot_of(page)].base;
+        std::byte* base = mappings_[slot_of(page)].first_page;
         return reinterpret_cast<T*>(base + offset_of(page) * page_size);
     }
 
 private:
     struct Mapping {
+        std::byte* first_page = nullptr;
+        FreeMap free_map;
         SegmentHandle handle{};
-        std::byte* base = nullptr;
     };
 
     static std::uint32_t slot_of(PageId page) {
@@ -106,9 +119,12 @@ private:
         return static_cast<std::uint32_t>(page) % (1U << segment_bits);
     }
 
-    PageId take_page(const Lock& lock);
+    std::size_t try_to_allocate(std::span<PageId> pages, PageCount& account);
+    PageId take_page();
+    Mapping map(SegmentHandle handle, std::uint32_t pages);
     void add_segment(std::uint32_t pages);
-    void refresh_mappings();
+    bool has_spare_segments() const;
+    void release_spare_segments() noexcept;
 
     State& state_;
     SharedMemory& memory_;

@@ -1,5 +1,5 @@
-// A version's page table: a radix tree of three levels, itself made of pages,
-// that maps (array, page number) to a page.
+// A version's page table: a radix tree of three levels that maps (array, page number) to a
+// page. Its root is in the version's record, and the other nodes are pages.
 #pragma once
 
 #include <array>
@@ -13,6 +13,8 @@ inline constexpr unsigned array_count = 32;
 inline constexpr unsigned table_levels = 3;
 inline constexpr std::uint32_t table_fanout = page_size / sizeof(PageId);
 
+// Enough for arrays of 32 GB.
+using TableRoot = std::array<PageId, 264>;
 using TableNode = std::array<PageId, table_fanout>;
 using TablePath = std::array<std::uint32_t, table_levels>;
 
@@ -26,13 +28,10 @@ inline TablePath table_path(unsigned array, std::uint32_t page) {
     return {leaf / table_fanout, leaf % table_fanout, page % table_fanout};
 }
 
-inline PageId look_up(const PagePool& pool, PageId root, const TablePath& path) {
-    PageId page = root;
-    for (const std::uint32_t entry : path) {
-        if (page == PageId::none)
-            break;
-        page = (*pool.address<TableNode>(page))[entry];
-    }
+inline PageId look_up(const PagePool& pool, const TableRoot& root, const TablePath& path) {
+    PageId page = root[path[0]];
+    for (unsigned level = 1; level < table_levels && page != PageId::none; ++level)
+        page = (*pool.address<TableNode>(page))[path[level]];
     return page;
 }
 

@@ -5,107 +5,200 @@
 
 namespace dnd::store {
 
-namespace {
+// Frees the pages that only one version has.
+//
+// A page keeps its place in the table and belongs to an unbroken run of versions. So if any live
+// version shares it, one of the two neighbours does, and pages need neither reference counts nor
+// birth dates.
+class VersionChain::Sweep {
+public:
+    explicit Sweep(VersionChain chain) : chain_(chain) {}
 
-// Most entries are the same, so they are passed over in long strides, then in short ones.
-std::uint32_t next_difference(const TableNode& a, const TableNode& b, std::uint32_t i) {
-    const auto skip_equal = [&](std::uint32_t stride) {
-        while (i + stride <= table_fanout &&
-               std::memcmp(&a[i], &b[i], stride * sizeof(PageId)) == 0)
-            i += stride;
-    };
-    skip_equal(128);
-    skip_equal(8);
-    skip_equal(1);
-    return i;
-}
+    void free_version(PageId record, PageId older, PageId newer) noexcept {
+        static constexpr TableRoot empty{};
+        const auto root = [&](PageId id) -> const TableRoot& {
+            return id == PageId::none ? empty : chain_.version(id).root;
+        };
+        free_children(root(record), root(older), root(newer), table_levels - 1);
+        free(record);
+        chain_.free({pages_.data(), count_});
+    }
 
-}  // namespace
+private:
+    // Most entries are the same, so they are passed over in long strides, then in short ones.
+    template <typename Node>
+    static std::size_t next_difference(const Node& a, const Node& b, std::size_t i) {
+        const auto skip_equal = [&](std::size_t stride) {
+            while (i + stride <= a.size() &&
+                   std::memcmp(&a[i], &b[i], stride * sizeof(PageId)) == 0)
+                i += stride;
+        };
+        skip_equal(128);
+        skip_equal(8);
+        skip_equal(1);
+        return i;
+    }
 
-Serial VersionChain::current_serial() const {
-    const PagePool::Lock lock(*pool_);
-    return state_->current_serial;
-}
+    // NOLINTBEGIN(misc-no-recursion): as deep as the page table
+    template <typename Node>
+    void free_children(const Node& mine, const Node& older, const Node& newer,
+                       unsigned levels) noexcept {
+        for (std::size_t i = next_difference(mine, newer, 0); i < mine.size();
+             i = next_difference(mine, newer, i + 1)) {
+            if (mine[i] == PageId::none || mine[i] == older[i])
+                continue;
+            if (levels > 0)
+                free_children(node(mine[i]), node(older[i]), node(newer[i]), levels - 1);
+            free(mine[i]);
+        }
+    }
+    // NOLINTEND(misc-no-recursion)
 
-std::size_t VersionChain::bytes() const {
-    const PagePool::Lock lock(*pool_);
-    return state_->pages * page_size;
-}
+    const TableNode& node(PageId page) const {
+        static constexpr TableNode empty{};
+        return page == PageId::none ? empty : *chain_.pool().address<TableNode>(page);
+    }
+
+    void free(PageId page) noexcept {
+        if (count_ == pages_.size())
+            chain_.free({pages_.data(), std::exchange(count_, 0)});
+        pages_[count_++] = page;
+    }
+
+    VersionChain chain_;
+    std::array<PageId, 256> pages_;  // NOLINT(*-member-init): the first count_ are set
+    std::size_t count_ = 0;
+};
 
 PageId VersionChain::pin_current() {
-    const PagePool::Lock lock(*pool_);
+    const auto lock = pool_->lock_mapped(state_->lock);
     if (state_->current != PageId::none)
-        ++version(state_->current).pins;
+        pin_again(state_->current);
     return state_->current;
 }
 
-bool VersionChain::install(const PagePool::Lock& lock, PageId record, Serial expected) noexcept {
-    if (state_->current_serial != expected)
-        return false;
+bool VersionChain::try_pin(PageId record) const {
+    std::atomic<std::uint32_t>& pins = version(record).pins;
+    std::uint32_t seen = pins;
+    while (seen != 0 && !pins.compare_exchange_weak(seen, seen + 1)) {
+    }
+    return seen != 0;
+}
+
+// Older versions are mapped already, as the caller has pinned a newer one.
+PageId VersionChain::pin_older(PageId record) {
+    const std::lock_guard lock(state_->lock);
+    do {
+        record = version(record).older;
+    } while (record != PageId::none && !try_pin(record));
+    return record;
+}
+
+// One step at a time, so that the lock is never held for long.
+PageId VersionChain::pin_nearest(std::uint64_t rank) {
+    PageId nearest = pin_current();
+    while (nearest != PageId::none && version(nearest).rank > rank) {
+        const PageId older = pin_older(nearest);
+        if (older == PageId::none)
+            break;
+        const std::uint64_t its_rank = version(older).rank;
+        if (its_rank < rank && rank - its_rank > version(nearest).rank - rank) {
+            unpin(older);
+            break;
+        }
+        unpin(std::exchange(nearest, older));
+    }
+    return nearest;
+}
+
+bool VersionChain::install(PageId record, Serial expected) {
     Version& installed = version(record);
-    installed.serial = Serial{pool_->next_serial(lock)};
+    installed.serial = Serial{pool_->next_serial()};
     installed.pins = 2;
     installed.newer = PageId::none;
+
+    const auto lock = pool_->lock_mapped(state_->lock);
+    if (state_->current_serial != expected)
+        return false;
     installed.older = std::exchange(state_->newest, record);
     if (installed.older != PageId::none)
         version(installed.older).newer = record;
-
-    evict(lock, expected);
+    if (state_->current != PageId::none) {
+        state_->kept_pages += installed.pages_added;
+        if (state_->oldest_kept == PageId::none)
+            state_->oldest_kept = state_->current;
+    }
     state_->current = record;
     state_->current_serial = installed.serial;
     return true;
 }
 
-void VersionChain::evict(const PagePool::Lock& lock, Serial expected) noexcept {
-    if (expected == Serial::none || state_->current_serial != expected)
-        return;
-    state_->current_serial = Serial::none;
-    unpin(lock, std::exchange(state_->current, PageId::none));
+void VersionChain::retire(std::size_t bytes) noexcept {
+    try {
+        while (kept_bytes() > bytes) {
+            auto lock = pool_->lock_mapped(state_->lock);
+            const PageId retired = state_->oldest_kept;
+            if (retired == PageId::none)
+                return;
+            const PageId next = version(retired).newer;
+            state_->kept_pages -= version(next).pages_added;
+            state_->oldest_kept = next == state_->current ? PageId::none : next;
+            lock.unlock();
+            unpin(retired);
+        }
+    } catch (...) {  // NOLINT(bugprone-empty-catch)
+        // This process cannot map a new segment. The next one that publishes will do the rest.
+    }
 }
 
-void VersionChain::unpin(const PagePool::Lock& lock, PageId record) noexcept {
-    Version& dying = version(record);
-    if (--dying.pins != 0)
-        return;
-
-    PageId older_root = PageId::none;
-    PageId newer_root = PageId::none;
-    if (dying.older != PageId::none) {
-        version(dying.older).newer = dying.newer;
-        older_root = version(dying.older).root;
+void VersionChain::evict(Serial expected) {
+    while (expected != Serial::none) {
+        retire(0);
+        auto lock = pool_->lock_mapped(state_->lock);
+        if (state_->current_serial != expected)
+            return;
+        if (state_->oldest_kept != PageId::none)
+            continue;
+        state_->current_serial = Serial::none;
+        const PageId evicted = std::exchange(state_->current, PageId::none);
+        lock.unlock();
+        unpin(evicted);
     }
-    if (dying.newer != PageId::none) {
-        version(dying.newer).older = dying.older;
-        newer_root = version(dying.newer).root;
-    } else {
-        state_->newest = dying.older;
-    }
-    free_unshared(lock, dying.root, older_root, newer_root, table_levels);
-    free(lock, record);
-    pool_->release_spare_segments(lock);
 }
 
-// A page keeps its place in the table and belongs to an unbroken run of
-// versions. So if any live version shares it, one of the two neighbours does,
-// and pages need neither reference counts nor birth dates.
-// NOLINTNEXTLINE(misc-no-recursion): as deep as the page table
-void VersionChain::free_unshared(const PagePool::Lock& lock, PageId page, PageId older,
-                                 PageId newer, unsigned levels) noexcept {
-    if (page == PageId::none || page == older || page == newer)
+void VersionChain::unpin(PageId record) noexcept {
+    if (--version(record).pins != 0)
         return;
-    if (levels > 0) {
-        static constexpr TableNode empty{};
-        const auto node = [&](PageId id) -> const TableNode& {
-            return id == PageId::none ? empty : *pool_->address<TableNode>(id);
-        };
-        const TableNode& mine = node(page);
-        const TableNode& before = node(older);
-        const TableNode& after = node(newer);
-        for (std::uint32_t i = next_difference(mine, after, 0); i < table_fanout;
-             i = next_difference(mine, after, i + 1))
-            free_unshared(lock, mine[i], before[i], after[i], levels - 1);
+    {
+        const std::lock_guard lock(state_->lock);
+        version(record).next_dead = state_->dead.exchange(record);
     }
-    free(lock, page);
+    free_dead();
+}
+
+// Only one process frees at a time, so the neighbours that it compares with stay. Others leave
+// their versions to it, and it looks for those once more after it has let go of the lock.
+void VersionChain::free_dead() noexcept {
+    while (state_->dead != PageId::none) {
+        const std::unique_lock freeing(state_->freeing, std::try_to_lock);
+        if (!freeing)
+            return;
+        try {
+            auto lock = pool_->lock_mapped(state_->lock);
+            const PageId record = state_->dead;
+            if (record == PageId::none)
+                continue;
+            const Version& dead = version(record);
+            state_->dead = dead.next_dead;
+            if (dead.older != PageId::none)
+                version(dead.older).newer = dead.newer;
+            (dead.newer != PageId::none ? version(dead.newer).older : state_->newest) = dead.older;
+            lock.unlock();
+            Sweep(*this).free_version(record, dead.older, dead.newer);
+        } catch (...) {
+            return;  // as in retire()
+        }
+    }
 }
 
 }  // namespace dnd::store

@@ -49,6 +49,13 @@ bool start_worker() {
     return pg::call(RegisterDynamicBackgroundWorker, &worker, nullptr);
 }
 
+// A build that is under way will need the log from its snapshot on. One that starts later must not
+// wait for us, and has the rows that we keep.
+bool take_right_to_trim(Oid capture) {
+    return pg::is_free(pg::LockPurpose::build, capture) &&
+           pg::try_lock(pg::LockPurpose::trim, capture);
+}
+
 void add_status_flag(uint8 flag) {
     LWLockAcquire(ProcArrayLock, LW_EXCLUSIVE);
     MyProc->statusFlags |= flag;
@@ -100,8 +107,7 @@ void tend(Oid capture) {
     const std::optional<CaptureTrigger> trigger = find_capture(capture);
     const std::unique_ptr<Layout> layout = trigger ? layout_served_by(*trigger) : nullptr;
 
-    // A build that is under way will need the log from its snapshot on.
-    if (!pg::try_lock(pg::LockPurpose::build, capture))
+    if (!take_right_to_trim(capture))
         return;
     Xid limit = horizon.xmin();
     if (layout && layout->capture == capture) {
@@ -186,7 +192,7 @@ void consider_upkeep(LogWriter& log, Oid capture, std::uint64_t weight, bool may
     if (pg_prng_double(&pg_global_prng_state) * weight_between_passes >=
         static_cast<double>(weight))
         return;
-    if (start_worker() || !may_trim || !pg::try_lock(pg::LockPurpose::build, capture))
+    if (start_worker() || !may_trim || !take_right_to_trim(capture))
         return;
     const Xid limit = Horizon(GetActiveSnapshot()).xmin();
     log.trim(capture, limit, weight_kept_by_writers);

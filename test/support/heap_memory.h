@@ -44,16 +44,13 @@ private:
 
 // A pool with one version chain. It must outlive the chain's forks.
 struct HeapStore {
-    HeapMemory memory;
     store::PagePool::State pool_state{};
+    HeapMemory memory;
     store::PagePool pool{pool_state, memory};
     store::VersionChain::State chain_state{};
     store::VersionChain chain{pool, chain_state};
 
-    void evict() {
-        const store::Serial current = chain.current_serial();
-        chain.evict(store::PagePool::Lock(pool), current);
-    }
+    void evict() { chain.evict(chain.current_serial()); }
 };
 
 }  // namespace dnd::test

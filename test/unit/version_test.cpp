@@ -1,4 +1,6 @@
 // Versions, forks and the return of their pages.
+#include <map>
+
 #include "graph/changes.h"
 #include "unit/expect_graph.h"
 
@@ -115,11 +117,35 @@ TEST_F(Versions, AnIdleReaderCostsAtMostOneMoreCopy) {
     EXPECT_LE(with_reader - store.chain.bytes(), before);
 }
 
+TEST_F(Versions, RecentOnesAreKeptWithinABudgetAndFoundByRank) {
+    constexpr std::size_t budget = 1 << 20;
+    std::map<std::uint64_t, IntRows> by_rank;
+    const auto writer = attach();
+    const std::size_t alone = store.chain.bytes();
+    for (std::uint64_t rank = 10; rank <= 1000; rank += 10) {
+        replace_some(*writer, rows, 1);
+        ASSERT_TRUE(writer->publish(writer->fork().base(), {}, rank, budget));
+        by_rank[rank] = rows;
+        ASSERT_LE(store.chain.kept_bytes(), budget);
+    }
+    EXPECT_GT(store.chain.bytes(), alone + budget / 2);
+
+    Graph reader(store.chain);
+    for (const auto& [asked, found] : {std::pair(5000, 1000), {990, 990}, {974, 970}, {978, 980}}) {
+        ASSERT_TRUE(reader.attach(store.chain.pin_nearest(asked)));
+        EXPECT_NO_THROW(verify(reader, by_rank[found])) << asked;
+    }
+    store.chain.retire(0);
+    EXPECT_NO_THROW(verify(reader, by_rank[980]));
+    reader.release();
+    EXPECT_LT(store.chain.bytes(), alone + budget / 8);
+}
+
 TEST_F(Versions, KeepTheCallersNote) {
-    const store::Vector<std::uint64_t> written(1500, 42);
+    const Graph::Note written(1500, 42);
     const auto writer = attach();
     ASSERT_TRUE(writer->publish(writer->fork().base(), {written.data(), written.size()}));
-    store::Vector<std::uint64_t> read;
+    Graph::Note read;
     attach()->read_note(read);
     EXPECT_EQ(read, written);
 }
