@@ -11,12 +11,37 @@ GRANT USAGE ON SCHEMA dndtree_internal TO PUBLIC;
 -- This one allows nothing on a view.
 GRANT REFERENCES ON dnd_memory TO PUBLIC;
 
+-- Images
+
+-- Like the change log, and for the same reasons.
+CREATE MATERIALIZED VIEW dndtree_internal.images (capture, xid, chunk, stamp, bytes)
+    AS SELECT 0::oid, 0::bigint, 0, 0::bigint, ''::bytea WHERE false;
+CREATE INDEX images_index ON dndtree_internal.images (capture, xid, chunk);
+ALTER MATERIALIZED VIEW dndtree_internal.images ALTER bytes SET STATISTICS 0;
+COMMENT ON MATERIALIZED VIEW dndtree_internal.images IS 'saved indexes, which spare a build';
+COMMENT ON INDEX dndtree_internal.images_index IS 'finds the chunks of an image in order';
+
+-- Take back what ALTER DEFAULT PRIVILEGES has given away.
+DO $$
+DECLARE
+    grantee text;
+BEGIN
+    FOR grantee IN
+        SELECT DISTINCT CASE a.grantee WHEN 0 THEN 'PUBLIC' ELSE a.grantee::regrole::text END
+        FROM pg_class c, aclexplode(c.relacl) a
+        WHERE c.oid = 'dndtree_internal.images'::regclass AND a.grantee <> c.relowner
+    LOOP
+        EXECUTE 'REVOKE ALL ON dndtree_internal.images FROM ' || grantee;
+    END LOOP;
+END
+$$;
+
 -- Statistics
 
 CREATE FUNCTION dndtree_internal.index_statistics()
     RETURNS TABLE (edges regclass, changes_behind bigint, changes_published bigint,
                    changes_applied bigint, versions_published bigint, waits bigint,
-                   kept_bytes bigint)
+                   kept_bytes bigint, images_loaded bigint, images_saved bigint)
     LANGUAGE c STABLE PARALLEL RESTRICTED COST 1000 ROWS 10
     AS 'MODULE_PATHNAME', 'dndtree_index_statistics';
 COMMENT ON FUNCTION dndtree_internal.index_statistics() IS 'the rows of dnd_stat_indexes';
@@ -93,7 +118,8 @@ BEGIN
                                   10::oid::regrole);
     END IF;
     FOREACH object IN ARRAY ARRAY[
-        'SCHEMA dndtree_internal', 'FUNCTION dndtree_internal.load()',
+        'SCHEMA dndtree_internal', 'MATERIALIZED VIEW dndtree_internal.images',
+        'FUNCTION dndtree_internal.load()',
         'FUNCTION dndtree_internal.follow_ddl()', 'FUNCTION dndtree_internal.on_ddl()',
         'EVENT TRIGGER dndtree_before_ddl', 'EVENT TRIGGER dndtree_after_ddl',
         'EVENT TRIGGER dndtree_after_drop']

@@ -5,7 +5,9 @@
 #include "api/executor_hooks.h"
 #include "api/transaction.h"
 #include "index/apply_queue.h"
+#include "index/background_build.h"
 #include "index/dsm_memory.h"
+#include "index/image.h"
 #include "pg/settings.h"
 #include "pg/watch.h"
 
@@ -36,6 +38,7 @@ void host_the_engine() {
     };
     store::host.poll = [] {
         ApplyTurn::report_progress();
+        BuildInProgress::report_progress();
         if (INTERRUPTS_PENDING_CONDITION())
             pg::call(ProcessInterrupts);
     };
@@ -61,6 +64,12 @@ void define_settings() {
                                 "Sets the most shared memory that all dndtree indexes may use.",
                                 nullptr, &max_memory_kb, 2048 * megabyte, 64, MAX_KILOBYTES,
                                 PGC_SIGHUP, GUC_UNIT_KB, nullptr, nullptr, nullptr);
+    });
+    define_for_server("dndtree.min_image_size", [](const char* name) {
+        DefineCustomIntVariable(name,
+                                "Sets the size from which a dndtree index is saved for restarts.",
+                                "-1 turns images off.", &min_image_kb, 16 * megabyte, -1,
+                                MAX_KILOBYTES, PGC_SIGHUP, GUC_UNIT_KB, nullptr, nullptr, nullptr);
     });
     DefineCustomStringVariable(
         "dndtree.default_graph",

@@ -118,6 +118,8 @@ public:
         row.add(count(may_read, statistics.versions_published));
         row.add(count(may_read, statistics.waits));
         row.add(count(may_read, slot ? slot->chain().kept_bytes() : 0));
+        row.add(count(may_read, statistics.images_loaded));
+        row.add(count(may_read, statistics.images_saved));
         return true;
     }
 

@@ -6,6 +6,7 @@
 #include "definition/extension_objects.h"
 #include "index/index.h"
 #include "pg/catalog.h"
+#include "worker/images.h"
 #include "worker/upkeep.h"
 
 extern "C" {
@@ -94,8 +95,10 @@ void before_end(bool preparing) {
                     preparing);
     }
 
-    if (may_have_dropped && !preparing)
+    if (may_have_dropped && !preparing) {
         sweep_dropped_indexes(true);
+        remove_images_of_dropped_indexes();
+    }
 }
 
 void after_end(bool committed) noexcept {

@@ -8,11 +8,23 @@ extern "C" {
 
 namespace dnd {
 
-Oid find_log_table() {
-    return pg::call([] {
+namespace {
+
+Oid find_internal(const char* name) {
+    return pg::call([=] {
         const Oid schema = get_namespace_oid("dndtree_internal", true);
-        return OidIsValid(schema) ? get_relname_relid("change_log", schema) : InvalidOid;
+        return OidIsValid(schema) ? get_relname_relid(name, schema) : InvalidOid;
     });
+}
+
+}  // namespace
+
+Oid find_log_table() {
+    return find_internal("change_log");
+}
+
+Oid find_image_table() {
+    return find_internal("images");
 }
 
 Oid require_log_table() {

@@ -101,7 +101,6 @@ Layout::Layout(Oid relation, pg::Wait wait)
         locked_.insert(locked_.begin(), relation);
 
     Digest digest;
-    digest.add(database_birth());
     digest.add(edges.stamp);
     digest.add(edges.definition.version.xmin);
     digest.add((edges.definition.two_edge ? 1 : 0) + (edges.definition.parallel_edges ? 2 : 0));
@@ -125,6 +124,8 @@ Layout::Layout(Oid relation, pg::Wait wait)
     log_identity = identity_of_log(log);
     digest.add(log_identity);
     add_row(RowVersion::read(RelationRelationId, ClassOidIndexId, log_identity));
+    image_fingerprint = digest.value;
+    digest.add(database_birth());
     fingerprint = digest.value;
 
     // VACUUM invalidates a catalog when it has frozen its rows, and we then read ours again.

@@ -43,6 +43,7 @@ public:
     std::vector<Oid> leaves;      // the tables that hold rows, ascending
     std::vector<Oid> new_leaves;  // those to which this transaction may have given a new file
     std::uint64_t fingerprint = 0;
+    std::uint64_t image_fingerprint = 0;  // the same in physical copies of the database
 
     // The first command that sees all of this transaction's own part in the layout.
     CommandId own_since = FirstCommandId;

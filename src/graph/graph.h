@@ -25,6 +25,15 @@ public:
     bool publish(store::Serial expected, std::span<const std::uint64_t> note,
                  std::uint64_t rank = 0, std::size_t kept_bytes = 0);
 
+    // For a fork that store::read_image() has filled.
+    void adopt_image() { state_ = stored_state_[0]; }
+
+    // Differs between releases and machines that lay a graph's pages out differently.
+    static constexpr std::uint64_t image_format() {
+        constexpr std::uint64_t revision = 1;  // raise it with any change to what pages hold
+        return revision << 32 | sizeof(State) << 16 | store::page_size;
+    }
+
     using Note = store::SmallVector<std::uint64_t, 64>;
     void read_note(Note& note) const;
 

@@ -5,9 +5,11 @@
 #include "capture/serializable.h"
 #include "index/dsm_memory.h"
 #include "index/engine_errors.h"
+#include "index/image.h"
 #include "index/table_scan.h"
 #include "log/log_reader.h"
 #include "pg/advisory_lock.h"
+#include "pg/background_worker.h"
 #include "pg/catalog.h"
 
 #include <algorithm>
@@ -24,6 +26,18 @@ constexpr std::size_t graphs_kept = 4;
 // Never destroyed: by the time of exit(), shared memory is gone.
 auto& indexes = *new std::unordered_map<Oid, Index>();
 auto& indexes_in_use = *new std::vector<Index*>();
+
+// Nothing on a standby tells of new changes, so a worker looks for them. See worker/follow.cpp.
+void keep_following(const SlotHandle& slot) {
+    constexpr TimestampTz longest_absence = 10 * USECS_PER_SEC;
+    if (!RecoveryInProgress())
+        return;
+    std::atomic<TimestampTz>& last_followed = slot.get()->last_followed;
+    const TimestampTz now = GetCurrentStatementStartTimestamp();
+    TimestampTz seen = last_followed;
+    if (now - seen > longest_absence && last_followed.compare_exchange_strong(seen, now))
+        pg::start_worker("dndtree follower", "dndtree_follower_main", {});
+}
 
 }  // namespace
 
@@ -194,6 +208,9 @@ Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
             spare_.reset();
     }
 
+    if (may_build)
+        keep_following(*slot_);
+
     Base base = own_changes().base_for(*layout_);
     base = base_with_queued_rows(*layout_, snapshot, base).value_or(base);
     const bool is_private = base.command != FirstCommandId;
@@ -294,6 +311,8 @@ std::shared_ptr<const Layout> Index::complete_for_commit() {
     // Readers that see the commit a moment before the graph is published then wait for it.
     pg::try_lock(pg::LockPurpose::build, layout_->capture);
     built->publish_on_commit = true;
+    if (deserves_image(*layout_, slot_->chain().bytes()))
+        request_image_upkeep(relation_);
     return layout_;
 }
 

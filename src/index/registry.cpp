@@ -128,6 +128,8 @@ bool try_to_take(Slot& slot, Oid relation, bool even_if_named) {
     slot.relation = relation;
     slot.users = 1;
     slot.failure = {};
+    slot.logged = {};
+    slot.image_is_unreadable = false;
     new (&slot.statistics) Statistics{};
     return true;
 }
@@ -227,6 +229,18 @@ BuildFailure SlotHandle::last_failure() const {
 void SlotHandle::note_failure(const BuildFailure& failure) const {
     const std::lock_guard lock(slot_->lock);
     slot_->failure = failure;
+}
+
+std::vector<Oid> loaded_indexes() {
+    std::vector<Oid> relations;
+    if (!attach(false))
+        return relations;
+    const Locked lock(*shared);
+    for (const Slot& slot : shared->slots()) {
+        if (slot.database == MyDatabaseId && OidIsValid(slot.relation) && slot.chain.pages != 0)
+            relations.push_back(slot.relation);
+    }
+    return relations;
 }
 
 std::byte* memory_of_backend(int number) {

@@ -7,6 +7,7 @@
 
 #include <cstddef>
 #include <optional>
+#include <vector>
 
 namespace dnd {
 
@@ -39,6 +40,9 @@ private:
 
     Slot* slot_;
 };
+
+// The relations of this database whose indexes are in memory.
+std::vector<Oid> loaded_indexes();
 
 // Zeroed shared memory of which each backend has a share, for apply_queue.cpp.
 inline constexpr std::size_t bytes_per_backend = 2048;

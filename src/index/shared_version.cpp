@@ -1,8 +1,9 @@
 #include "index/shared_version.h"
 
+#include "index/background_build.h"
 #include "index/dsm_memory.h"
+#include "index/image.h"
 #include "index/table_scan.h"
-#include "pg/advisory_lock.h"
 
 #include <limits>
 
@@ -240,7 +241,20 @@ void SharedVersion::load_or_build(Graph& graph, const Horizon& horizon, Snapshot
     if (load(graph, horizon, pg::Wait::yes))
         return;
     graph->release();
-    const pg::AdvisoryLock lock(pg::LockPurpose::build, layout_.capture);
+    if (!seen_is_ahead_) {
+        sweep_committed_drops();
+        repeat_recent_failure(layout_, slot_);
+        build_in_background(layout_, slot_);
+    }
+    load_or_build_here(graph, horizon, snapshot, pg::LockPurpose::build);
+}
+
+void SharedVersion::load_or_build_here(Graph& graph, const Horizon& horizon, Snapshot snapshot,
+                                       pg::LockPurpose lock) {
+    if (load(graph, horizon, pg::Wait::yes))
+        return;
+    graph->release();
+    const pg::AdvisoryLock one_at_a_time(lock, layout_.capture);
     while (!seen_is_ahead_ && superseded()) {
         if (load(graph, horizon, pg::Wait::yes))
             return;
@@ -254,9 +268,14 @@ void SharedVersion::load_or_build(Graph& graph, const Horizon& horizon, Snapshot
                                 layout_.fingerprint);
     if (replaces)
         slot_.chain().evict(seen_);
-    graph = build_from_table(layout_, slot_, snapshot, FirstCommandId);
-    if (replaces)
-        publish(*graph, horizon, store::Serial::none);
+    Graph loaded = replaces ? load_image(layout_, slot_, horizon) : nullptr;
+    const bool is_from_image = loaded != nullptr;
+    graph = is_from_image ? std::move(loaded)
+                          : build_from_table(layout_, slot_, snapshot, FirstCommandId);
+    if (!replaces || !publish(*graph, horizon, store::Serial::none))
+        return;
+    if (!is_from_image && deserves_image(layout_, slot_.chain().bytes()))
+        request_image_upkeep(layout_.edges.definition.relation);
 }
 
 Xid SharedVersion::advance(const Horizon& horizon) {

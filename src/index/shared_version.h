@@ -7,6 +7,7 @@
 #include "index/registry.h"
 #include "log/horizon.h"
 #include "log/log_reader.h"
+#include "pg/advisory_lock.h"
 
 #include <memory>
 #include <optional>
@@ -34,8 +35,15 @@ public:
     // Brings `graph` to the horizon by way of the log. False if that is impossible.
     bool load(Graph& graph, const Horizon& horizon, pg::Wait wait);
 
-    // The same, with a build from the table as the last resort.
+    // The same, with an image and then a build from the table as last resorts.
     void load_or_build(Graph& graph, const Horizon& horizon, Snapshot snapshot);
+
+    // The same in this process. Those that pass the same lock take turns.
+    void load_or_build_here(Graph& graph, const Horizon& horizon, Snapshot snapshot,
+                            pg::LockPurpose lock);
+
+    // Returns its horizon, unless there is none that fits the layout.
+    std::optional<Horizon> attach_current(graph::Graph& graph);
 
     // Advances the shared version to the horizon at least. Returns the transaction
     // from which on it still needs the log.
@@ -51,7 +59,6 @@ public:
 private:
     enum class Result { done, impossible, try_again };
 
-    std::optional<Horizon> attach_current(graph::Graph& graph);
     std::optional<Horizon> horizon_of(graph::Graph& graph) const;
     std::optional<graph::Batch> read(LogReader& log, const Horizon& from, const Horizon& to) const;
     bool apply(const graph::Batch& batch, Graph& graph) const;

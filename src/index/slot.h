@@ -31,6 +31,8 @@ struct Statistics {
     std::atomic<std::uint64_t> changes_published;
     std::atomic<std::uint64_t> changes_applied;  // committed ones, to any graph
     std::atomic<std::uint64_t> waits;
+    std::atomic<std::uint64_t> images_loaded;
+    std::atomic<std::uint64_t> images_saved;
 };
 
 // See apply_queue.h. Backends are named by their number plus one, and nobody by 0.
@@ -62,6 +64,22 @@ private:
     std::atomic<TimestampTz> last_needed_;
 };
 
+// See background_build.h.
+struct BackgroundBuild {
+    std::atomic<TimestampTz> last_sign_of_life;  // 0 if there is none
+    std::atomic<std::int64_t> blocks_total;
+    std::atomic<std::int64_t> blocks_done;
+    std::atomic<std::int64_t> rows_done;
+};
+
+// How much has been logged since an image. The holder of the index's trim lock keeps it.
+struct LoggedSinceImage {
+    std::uint64_t image_xmax;
+    std::uint64_t counted_before;  // a transaction
+    std::uint64_t weight;
+    std::uint64_t next_image_at;  // a weight
+};
+
 // It starts as zeros, and is free with neither a relation nor users.
 struct alignas(64) Slot {
     store::SpinLock lock;  // over the next four; the first two also need the pool's to change
@@ -74,6 +92,10 @@ struct alignas(64) Slot {
     ApplyQueue queue;
     KeptVersions kept;
     Statistics statistics;
+    BackgroundBuild build;
+    LoggedSinceImage logged;
+    std::atomic<bool> image_is_unreadable;
+    std::atomic<TimestampTz> last_followed;  // on a standby
 };
 
 }  // namespace dnd

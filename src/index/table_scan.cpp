@@ -1,15 +1,14 @@
 #include "index/table_scan.h"
 
 #include "definition/edge_reader.h"
+#include "index/background_build.h"
+#include "index/build_progress.h"
 #include "index/dsm_memory.h"
 #include "pg/catalog.h"
 
 extern "C" {
-#include <commands/progress.h>
 #include <common/pg_prng.h>
 #include <storage/bufmgr.h>
-#include <utils/backend_progress.h>
-#include <utils/backend_status.h>
 #include <utils/timestamp.h>
 }
 
@@ -21,45 +20,21 @@ namespace dnd {
 
 namespace {
 
-// Shows a build in pg_stat_progress_create_index, unless the backend is reporting
-// on another command, such as the COPY whose trigger called us.
 class Progress {
 public:
     explicit Progress(const Layout& layout)
-        : is_ours_(MyBEEntry != nullptr &&
-                   MyBEEntry->st_progress_command == PROGRESS_COMMAND_INVALID) {
-        if (!is_ours_)
-            return;
-        int64 blocks = 0;
-        for (const Oid leaf : layout.leaves) {
-            const pg::OpenRelation table(leaf, AccessShareLock);
-            blocks += pg::call(RelationGetNumberOfBlocksInFork, table.get(), MAIN_FORKNUM);
-        }
-        pgstat_progress_start_command(PROGRESS_COMMAND_CREATE_INDEX,
-                                      layout.edges.definition.relation);
-        set(PROGRESS_CREATEIDX_COMMAND, PROGRESS_CREATEIDX_COMMAND_CREATE);
-        set(PROGRESS_CREATEIDX_PHASE, PROGRESS_CREATEIDX_PHASE_BUILD);
-        set(PROGRESS_SCAN_BLOCKS_TOTAL, blocks);
+        : shown_(layout.edges.definition.relation), blocks_total_(blocks_in(layout)) {
+        shown_.report(blocks_total_, 0, 0);
     }
-    ~Progress() {
-        if (is_ours_)
-            pgstat_progress_end_command();
-    }
-    Progress(const Progress&) = delete;
-    Progress& operator=(const Progress&) = delete;
 
     void count_block(int64 rows) {
-        set(PROGRESS_SCAN_BLOCKS_DONE, ++blocks_done_);
-        set(PROGRESS_CREATEIDX_TUPLES_DONE, rows);
+        shown_.report(blocks_total_, ++blocks_done_, rows);
+        BuildInProgress::report_scan(blocks_total_, blocks_done_, rows);
     }
 
 private:
-    void set(int field, int64 value) const {
-        if (is_ours_)
-            pgstat_progress_update_param(field, value);
-    }
-
-    bool is_ours_;
+    BuildProgress shown_;
+    int64 blocks_total_;
     int64 blocks_done_ = 0;
 };
 
@@ -109,8 +84,8 @@ std::size_t room_left() {
     return limit - std::min(limit, memory_usage().used_bytes);
 }
 
-// Until there is more room or some time has passed, the next build would only fail
-// in the same way.
+}  // namespace
+
 void repeat_recent_failure(const Layout& layout, const SlotHandle& slot) {
     constexpr std::size_t noise = std::size_t{256} * 1024;
     const BuildFailure failure = slot.last_failure();
@@ -121,8 +96,6 @@ void repeat_recent_failure(const Layout& layout, const SlotHandle& slot) {
         throw store::MemoryLimitReached();
     throw SharedMemoryExhausted(failure.code, "a build ran out of it a moment ago");
 }
-
-}  // namespace
 
 void each_edge(const Layout& layout, Snapshot snapshot, CommandId command,
                const std::function<void(const graph::Edge&)>& visit) {

@@ -16,6 +16,10 @@ namespace dnd {
 void each_edge(const Layout& layout, Snapshot snapshot, CommandId command,
                const std::function<void(const graph::Edge&)>& visit);
 
+// Throws if a build ran out of memory a moment ago. Until there is more room or some time has
+// passed, the next would only fail in the same way.
+void repeat_recent_failure(const Layout& layout, const SlotHandle& slot);
+
 // Builds a graph of the same edges. It has no base, and nobody else sees it yet.
 std::unique_ptr<graph::Graph> build_from_table(const Layout& layout, const SlotHandle& slot,
                                                Snapshot snapshot, CommandId command);

@@ -32,7 +32,7 @@ void hide_from_decoding(Oid log, bool is_hidden) {
 }  // namespace
 
 void LogWriter::insert(Oid capture, Xid xid, std::int32_t chunk, std::uint64_t stamp,
-                       std::string_view bytes) {
+                       std::string_view bytes, BulkInsertState ring) {
     pg::call([&] {
         alignas(MAXIMUM_ALIGNOF) char payload[VARHDRSZ + chunk_size];
         SET_VARSIZE(payload, VARHDRSZ + bytes.size());
@@ -42,8 +42,7 @@ void LogWriter::insert(Oid capture, Xid xid, std::int32_t chunk, std::uint64_t s
                           PointerGetDatum(payload)};
         bool nulls[lengthof(values)] = {};
         HeapTuple tuple = heap_form_tuple(RelationGetDescr(log_.table()), values, nulls);
-        heap_insert(log_.table(), tuple, GetCurrentCommandId(true), HEAP_INSERT_NO_LOGICAL,
-                    nullptr);
+        heap_insert(log_.table(), tuple, GetCurrentCommandId(true), HEAP_INSERT_NO_LOGICAL, ring);
         // The index has the first three columns, and a b-tree reads no IndexInfo.
         for (Relation index : log_.indexes())
             index_insert(index, values, nulls, &tuple->t_self, log_.table(), UNIQUE_CHECK_NO, false,
@@ -68,7 +67,7 @@ void LogWriter::Record::write(std::string_view bytes) {
 void LogWriter::Record::write_chunk() {
     store::step();
     const Xid xid = U64FromFullTransactionId(pg::call(GetTopFullTransactionId));
-    log_.insert(capture_, xid, chunks_++, stamp_, {chunk_.data(), chunk_.size()});
+    log_.insert(capture_, xid, chunks_++, stamp_, {chunk_.data(), chunk_.size()}, ring_);
     weight_ += weight_of(chunk_.size());
     chunk_.clear();
 }
@@ -112,23 +111,37 @@ bool LogWriter::purge(Oid capture, Xid limit) {
     return true;
 }
 
-void LogWriter::trim(Oid capture, Xid limit, std::uint64_t weight_kept) {
+std::uint64_t LogWriter::weigh(Oid capture, Xid first, Xid end) {
+    std::uint64_t weight = 0;
+    ChangeLog::Scan scan(log_, ChangeLog::Scan::For::trimming);
+    scan.seek(capture, first, end);
+    for (LogRow row{}; scan.next(row);)
+        weight += weight_of(row.bytes.size());
+    return weight;
+}
+
+bool LogWriter::trim(Oid capture, Xid limit, std::uint64_t weight_kept) {
     Xid end = 0;
     {
         ChangeLog::Scan scan(log_, ChangeLog::Scan::For::trimming);
-        scan.seek(capture, std::max(scan.trimmed_before(capture), mark_xid + 1), last_xid);
+        const Xid first_left = std::max(scan.trimmed_before(capture), mark_xid + 1);
+        if (limit <= first_left)
+            return false;
+        scan.seek(capture, first_left, last_xid);
         std::uint64_t weight = 0;
         Xid oldest_kept = last_xid;
         for (LogRow row{}; end == 0 && scan.next(row, BackwardScanDirection);) {
-            if (weight >= weight_kept && row.xid != oldest_kept && row.xid < limit)
-                end = row.xid + 1;
+            if (weight >= weight_kept && row.xid != oldest_kept)
+                end = std::min(row.xid + 1, limit);
             weight += weight_of(row.bytes.size());
             oldest_kept = row.xid;
         }
     }
-    // The old mark goes with the rows. Any that remain are newer than it.
-    if (end != 0 && purge(capture, end))
-        insert(capture, mark_xid, 0, end, {});
+    if (end == 0 || !purge(capture, end))
+        return false;
+    // The old mark went with the rows. Any that remain are newer than it.
+    insert(capture, mark_xid, 0, end, {});
+    return true;
 }
 
 }  // namespace dnd

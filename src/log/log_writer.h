@@ -23,12 +23,16 @@ public:
         // Returns the weight written. A row weighs about as much as applying a few changes.
         std::uint64_t finish();
 
+        // For a record that is too large for the buffer cache.
+        void use_ring_buffer(BulkInsertState state) { ring_ = state; }
+
     private:
         void write_chunk();
 
         LogWriter& log_;
         Oid capture_;
         std::uint64_t stamp_;
+        BulkInsertState ring_ = nullptr;
         std::int32_t chunks_ = 0;
         std::uint64_t weight_ = 0;
         store::SmallVector<char, 128> chunk_;
@@ -37,17 +41,20 @@ public:
     // The indexes that have rows.
     std::vector<Oid> captures();
 
+    // The weight of the transactions in [first, end).
+    std::uint64_t weigh(Oid capture, Xid first, Xid end);
+
     // Deletes transactions before `limit`, but for the newest with `weight_kept` in
     // all. The caller holds the index's trim lock. It does nothing while that would
-    // mean waiting for maintenance of the log.
-    void trim(Oid capture, Xid limit, std::uint64_t weight_kept);
+    // mean waiting for maintenance of the log. False if it did nothing.
+    bool trim(Oid capture, Xid limit, std::uint64_t weight_kept);
 
-    // The same for an index that is gone, which needs no mark. False if it did nothing.
+    // The same for an index that is gone, which needs no mark.
     bool purge(Oid capture, Xid limit);
 
 private:
     void insert(Oid capture, Xid xid, std::int32_t chunk, std::uint64_t stamp,
-                std::string_view bytes);
+                std::string_view bytes, BulkInsertState ring = nullptr);
 
     ChangeLog log_;
 };

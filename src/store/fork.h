@@ -36,6 +36,8 @@ public:
             if (pages > extent_)
                 extend(pages);
         }
+        std::uint32_t extent() const { return extent_; }
+
         // Gives the page's memory back. It reads as zeros afterwards.
         void discard(std::uint32_t page);
 
@@ -95,6 +97,15 @@ public:
     }
 
     Serial base() const { return base_ == PageId::none ? Serial::none : cached_serial_; }
+
+    // What the arrays take if all their pages are written.
+    std::size_t bytes_in_reach() const {
+        std::size_t pages = 0;
+        for (const Pages& array : arrays_)
+            pages += array.extent_;
+        return pages * page_size;
+    }
+
     bool changed() const { return !changed_.empty(); }
     VersionChain& chain() { return chain_; }
     Pages& pages(unsigned array) { return arrays_[array]; }

@@ -13,8 +13,10 @@ inline constexpr unsigned array_count = 32;
 inline constexpr unsigned table_levels = 3;
 inline constexpr std::uint32_t table_fanout = page_size / sizeof(PageId);
 
-// Enough for arrays of 32 GB.
-using TableRoot = std::array<PageId, 264>;
+inline constexpr std::uint32_t most_pages_in_array = (std::uint64_t{32} << 30) / page_size;
+
+using TableRoot =
+    std::array<PageId, most_pages_in_array / table_fanout * array_count / table_fanout + 8>;
 using TableNode = std::array<PageId, table_fanout>;
 using TablePath = std::array<std::uint32_t, table_levels>;
 

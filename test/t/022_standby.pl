@@ -76,6 +76,9 @@ is(outcome($reader, $size), '55000', 'triggers disabled');
 replicate('ALTER TABLE links ENABLE TRIGGER ALL');
 is(outcome($reader, $size), 3, 'and enabled');
 
+my $filler = 'INSERT INTO links SELECT -2e9 + i, -2e9 FROM generate_series(1, 50000) i;'
+  . 'DELETE FROM links WHERE source < 0';
+
 # Commits enough to have the primary trim the change that it makes first.
 sub outrun_log
 {
@@ -84,10 +87,7 @@ sub outrun_log
 	my $kept = "SELECT count(*) FROM dndtree_internal.change_log WHERE xid = $xid";
 	for (1 .. 100)
 	{
-		$writer->query_safe(<<~'SQL');
-			INSERT INTO links SELECT -2e9 + i, -2e9 FROM generate_series(1, 50000) i;
-			DELETE FROM links WHERE source < 0
-			SQL
+		$writer->query_safe($filler);
 		return if $writer->query_safe($kept) == 0;
 	}
 	return BAIL_OUT('the log was never trimmed');
@@ -101,7 +101,22 @@ is(outcome($reader, $size), 3, 'a paused standby answers as of its pause');
 $reader->query_safe('SELECT pg_wal_replay_resume()');
 replicate('INSERT INTO links VALUES (4, 5)');
 is(outcome($reader, "$size; $agrees"), "5\nt", 'after the log was trimmed');
-is(builds($standby, 'links'), $builds + 1, 'it has built once');
+cmp_ok(builds($standby, 'links'), '<=', $builds + 1, 'it has built once at most');
+
+# Without a query, a worker applies the log before the primary trims it.
+$builds = builds($standby, 'links');
+my $is_kept =
+  'SELECT count(*) FROM dndtree_internal.change_log WHERE xid = '
+  . $writer->query_safe(
+	'BEGIN; INSERT INTO links VALUES (4, 5); SELECT pg_current_xact_id(); COMMIT');
+while ($writer->query_safe($is_kept))
+{
+	replicate($filler);
+	await($standby, 'changes_behind = 0 FROM dnd_stat_indexes');
+}
+replicate('SELECT');
+is(outcome($reader, "$size; $agrees"), "5\nt", 'an index that is not queried');
+is(builds($standby, 'links'), $builds, 'keeps up all the same');
 
 # No event trigger runs here, yet a dropped index must make room for the next.
 my $empty = used_bytes($standby);
@@ -138,7 +153,8 @@ $standby->promote;
 is(outcome($reader, "INSERT INTO links VALUES (1, 8); $size"), 6, 'a write after promotion');
 is(outcome($reader, "COMMIT PREPARED 'survivor'; $size; $agrees"), "8\nt", 'the prepared one');
 is(outcome($snapshot, "$size; COMMIT; $size"), "5\n8", 'a snapshot from before promotion');
-is(builds($standby, 'links'), $builds + 1, 'promotion took no build');
+is(builds($standby, 'links'), $builds, 'promotion took no build');
+await($standby, q{count(*) = 0 FROM pg_stat_activity WHERE backend_type = 'dndtree follower'});
 is(outcome($reader, q{SELECT component_count('scratch')}), 0, 'the unlogged table is empty');
 
 $_->quit for $reader, $snapshot;
