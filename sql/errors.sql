@@ -12,7 +12,7 @@ SELECT dnd_create_index('plain');
 SELECT connected('plain', 'one', 'two');
 SELECT component_id('plain', gen_random_uuid());
 
-CREATE TABLE bare (source char(3), target char(3));
+CREATE TABLE bare (source numeric, target numeric);
 CREATE SEQUENCE counter;
 CREATE TABLE words (source text, target text);
 SELECT dnd_create_index('words');

@@ -43,7 +43,6 @@ SELECT reason_against(query) FROM unnest(ARRAY[
     'SELECT ip, user_id FROM (TABLE logins) l',
     'SELECT ip, min(user_id) FROM logins GROUP BY ip',
     'SELECT ip, rank() OVER () FROM logins',
-    'SELECT ip, generate_series(1, ip) FROM logins',
     'SELECT DISTINCT ip, user_id FROM logins',
     'SELECT ip, user_id FROM logins LIMIT 5',
     'SELECT ip, user_id FROM logins UNION SELECT 1, 2',

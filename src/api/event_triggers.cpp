@@ -1,7 +1,8 @@
 // Event triggers, which let DDL treat an index's triggers as it would an index.
 // No answer depends on them: if they do not fire, DDL or queries get an error.
 #include "api/transaction.h"
-#include "definition/triggers.h"
+#include "definition/partition_triggers.h"
+#include "definition/trigger_setup.h"
 #include "pg/catalog.h"
 
 extern "C" {
@@ -37,9 +38,13 @@ std::vector<const AlterTableCmd*> actions_in(const Node* statement,
     return found;
 }
 
-// After the statement, which holds the lock and may have given the table away.
+// Takes no lock and checks no privilege: a statement may have given the table away.
 Oid relation_named(const RangeVar* name) {
     return pg::call([=] { return RangeVarGetRelid(name, NoLock, true); });
+}
+
+Oid partition_in(const AlterTableCmd* action) {
+    return relation_named(castNode(PartitionCmd, action->def)->name);
 }
 
 // PostgreSQL will not change the type of a column that a trigger names, although a definition
@@ -73,6 +78,9 @@ void before_command(const EventTriggerData& event) {
         expect_drops();  // it may drop the extension, and these triggers with it
         return;
     }
+    for (const AlterTableCmd* action : actions_in(event.parsetree, {AT_AttachPartition}))
+        before_attach(relation_named(castNode(AlterTableStmt, event.parsetree)->relation),
+                      partition_in(action));
     const auto type_changes = actions_in(event.parsetree, {AT_AlterColumnType});
     if (type_changes.empty())
         return;
@@ -105,6 +113,9 @@ void after_command(const EventTriggerData& event) {
         set_column_dependencies(relation_named(table()), {});
     if (!actions_in(event.parsetree, {AT_EnableTrig, AT_EnableTrigAll, AT_EnableTrigUser}).empty())
         keep_capture_always_on(table());
+    for (const AlterTableCmd* action :
+         actions_in(event.parsetree, {AT_DetachPartition, AT_DetachPartitionFinalize}))
+        after_detach(relation_named(table()), partition_in(action));
 }
 
 // A definition that went with its view or column leaves its capture trigger behind.

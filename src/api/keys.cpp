@@ -1,6 +1,6 @@
 #include "api/keys.h"
 
-#include "definition/edge_reader.h"
+#include "definition/key_types.h"
 #include "pg/catalog.h"
 
 extern "C" {
@@ -19,6 +19,20 @@ namespace {
                     {}, hint);
 }
 
+// Inside pg::call(). Where the two ends have different types, an argument may be meant for either.
+// It then names the first vertex that exists: as written, or as one of the ends would fold it.
+graph::Key folded_argument(const OpenGraph& open, const graph::Key& as_written) {
+    const auto [source, target] = open.foldings;
+    if (source == target)
+        return graph::Key(fold(as_written.bytes(), source));
+    graph::Key key = as_written;
+    for (const Folding folding : open.foldings) {
+        if (folding != Folding::none && open.graph->keys().find(key) == graph::VertexId::none)
+            key = graph::Key(fold(as_written.bytes(), folding));
+    }
+    return key;
+}
+
 }  // namespace
 
 Oid declared_key_type(FunctionCallInfo fcinfo) {
@@ -32,6 +46,8 @@ graph::Key convert_argument(const OpenGraph& open, Datum value, Oid type) {
         refuse_type(open, type,
                     std::string("Cast the key, as in key::") + name_of(open.key_type) + ".");
     return pg::call([&] {
+        if (open.foldings != Foldings{})
+            return folded_argument(open, key_of(value, type));
         if (type == UUIDOID || open.key_type == KeyType::text)
             return key_of(value, type);
         const Datum string = CStringGetDatum(TextDatumGetCString(value));
@@ -77,7 +93,7 @@ Datum KeyWriter::operator()(const graph::Key& key) const {
 
         if (base_type_ == INT4OID || base_type_ == INT2OID)
             value = DirectFunctionCall1(base_type_ == INT4OID ? int84 : int82, value);
-        else if (output != nullptr && (base_type_ == TEXTOID || base_type_ == VARCHAROID))
+        else if (output != nullptr && base_type_ != INT8OID && base_type_ != UUIDOID)
             value = CStringGetTextDatum(DatumGetCString(DirectFunctionCall1(output, value)));
         if (type_ != base_type_)
             domain_check(value, false, type_, nullptr, CurrentMemoryContext);

@@ -3,6 +3,7 @@
 #include "api/open_graph.h"
 #include "api/privileges.h"
 #include "api/transaction.h"
+#include "definition/trigger_setup.h"
 #include "index/table_scan.h"
 #include "pg/catalog.h"
 
@@ -46,18 +47,21 @@ void refuse_if_in_use(Oid table, const char* verb) {
         pg::call(CheckTableNotInUse, pg::OpenRelation(list_nth_oid(tables, i), NoLock).get(), verb);
 }
 
-// The lock waits for the table's writers and keeps new ones out.
-Oid lock_table_of(Oid relation, const char* verb) {
+// The locks wait for the tables' writers and keep new ones out. Returns the topmost tables.
+std::vector<Oid> lock_tables_of(Oid relation, const char* verb) {
     lock_as_owner(relation, ShareRowExclusiveLock);
-    const Oid table = table_of(relation);
-    lock_as_owner(table, ShareRowExclusiveLock);
-    refuse_if_in_use(table, verb);
-    return table;
+    const std::vector<Oid> tables = tables_of(relation);
+    for (const Oid table : tables) {
+        lock_as_owner(table, ShareRowExclusiveLock);
+        refuse_if_in_use(table, verb);
+    }
+    return topmost_of(tables);
 }
 
-void install_and_build(const Definition& definition, Oid table, FunctionCallInfo fcinfo) {
+void install_and_build(const Definition& definition, const std::vector<Oid>& tables,
+                       FunctionCallInfo fcinfo) {
     const EdgeSource checked(definition);
-    install_triggers(definition, table, pg::call(get_func_namespace, fcinfo->flinfo->fn_oid));
+    install_triggers(definition, tables, pg::call(get_func_namespace, fcinfo->flinfo->fn_oid));
     Index::of(definition.relation).build_for_commit();
 }
 
@@ -66,7 +70,7 @@ void install_and_build(const Definition& definition, Oid table, FunctionCallInfo
 SQL_FUNCTION(create_index) {
     begin_command(fcinfo, "dnd_create_index()");
     const Oid relation = PG_GETARG_OID(0);
-    const Oid table = lock_table_of(relation, "index");
+    const std::vector<Oid> tables = lock_tables_of(relation, "index");
     if (find_definition(relation))
         throw pg::Error(ERRCODE_DUPLICATE_OBJECT,
                         "relation " + pg::quoted_name(relation) + " already has a dndtree index",
@@ -85,7 +89,7 @@ SQL_FUNCTION(create_index) {
                         "the two ends of an edge of " + pg::quoted_name(relation) +
                             " must be different columns",
                         {}, "Give dnd_create_index() a source_column and another target_column.");
-    install_and_build(definition, table, fcinfo);
+    install_and_build(definition, tables, fcinfo);
     PG_RETURN_VOID();
 }
 
@@ -96,7 +100,7 @@ SQL_FUNCTION(reindex) {
     const std::optional<Definition> definition = find_definition(relation);
     if (!definition)
         refuse_missing_index(relation);
-    install_and_build(*definition, lock_table_of(relation, "reindex"), fcinfo);
+    install_and_build(*definition, lock_tables_of(relation, "reindex"), fcinfo);
     PG_RETURN_VOID();
 }
 

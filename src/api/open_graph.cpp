@@ -18,7 +18,8 @@ HeldGraph::HeldGraph(Oid relation) {
     if (std::optional<pg::Error> obstacle = obstacle_to_reading(layout->edges))
         throw std::move(*obstacle);
     held = index.graph_for(snapshot);
-    static_cast<OpenGraph&>(*this) = {relation, layout->edges.key_type, held->graph.get()};
+    static_cast<OpenGraph&>(*this) = {relation, layout->edges.key_type, held->graph.get(),
+                                      layout->edges.foldings};
 }
 
 const OpenGraph& detail::open_and_remember(Oid relation) {

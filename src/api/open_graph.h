@@ -32,6 +32,7 @@ struct OpenGraph {
     Oid relation = InvalidOid;
     KeyType key_type = KeyType::integer;
     const graph::Graph* graph = nullptr;
+    Foldings foldings{};
 };
 
 // Stays as it is for as long as it is held, until the transaction ends.

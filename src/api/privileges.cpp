@@ -30,6 +30,13 @@ bool may_select(Oid role, Oid relation, std::span<const AttrNumber> columns) {
     });
 }
 
+std::vector<AttrNumber> columns_read_by(const Branch& branch) {
+    std::vector<AttrNumber> columns;
+    for (int bit = -1; (bit = bms_next_member(branch.columns_read, bit)) >= 0;)
+        columns.push_back(static_cast<AttrNumber>(bit + FirstLowInvalidHeapAttributeNumber));
+    return columns;
+}
+
 pg::Error denied(Oid relation, const std::string& detail, const std::string& hint) {
     return {ERRCODE_INSUFFICIENT_PRIVILEGE,
             "permission denied for the dndtree index on " + pg::quoted_name(relation), detail,
@@ -80,23 +87,22 @@ std::optional<pg::Error> obstacle_to_reading(const EdgeSource& edges) {
         return missing_select(relation, relation, GetUserId());
 
     const Oid table_reader = OidIsValid(edges.view_owner) ? edges.view_owner : GetUserId();
-    if (edges.is_view()) {
-        std::vector<AttrNumber> columns;
-        for (int bit = -1; (bit = bms_next_member(edges.columns_read, bit)) >= 0;)
-            columns.push_back(static_cast<AttrNumber>(bit + FirstLowInvalidHeapAttributeNumber));
-        if (!may_select(table_reader, edges.table, columns))
-            return missing_select(relation, edges.table, table_reader);
+    for (const Branch& branch : edges.branches) {
+        if (edges.is_view() && !may_select(table_reader, branch.table, columns_read_by(branch)))
+            return missing_select(relation, branch.table, table_reader);
     }
     for (const Oid function : edges.functions) {
         if (std::optional<pg::Error> obstacle = obstacle_to_calling(relation, function))
             return obstacle;
     }
-    if (pg::call(check_enable_rls, edges.table, table_reader, true) == RLS_ENABLED)
-        return denied(relation,
-                      "Row-level security applies to " + pg::quoted_name(edges.table) +
-                          ", and the index holds all of its rows.",
-                      "Use a role with BYPASSRLS, or call dnd_create_index() on a view of the "
-                      "rows that this role may see.");
+    for (const Oid table : edges.tables) {
+        if (pg::call(check_enable_rls, table, table_reader, true) == RLS_ENABLED)
+            return denied(relation,
+                          "Row-level security applies to " + pg::quoted_name(table) +
+                              ", and the index holds all of its rows.",
+                          "Use a role with BYPASSRLS, or call dnd_create_index() on a view of the "
+                          "rows that this role may see.");
+    }
     return std::nullopt;
 }
 

@@ -90,7 +90,7 @@ void before_end(bool preparing) {
         LogWriter log(OidIsValid(log_table) ? log_table : require_log_table());
         const auto built =
             std::find_if(published.begin(), published.end(),
-                         [id = capture](const auto& layout) { return layout->capture == id; });
+                         [id = capture](const auto& layout) { return layout->has_capture(id); });
         log_changes(log, capture, changes, built == published.end() ? nullptr : built->get(),
                     preparing);
     }

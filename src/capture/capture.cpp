@@ -1,5 +1,6 @@
 #include "capture/capture.h"
 
+#include "capture/edge_difference.h"
 #include "capture/firing.h"
 #include "capture/own_changes.h"
 #include "capture/route.h"
@@ -75,35 +76,57 @@ private:
             if (planned == nullptr)
                 return false;
             const pg::UseContext use(memory_);
-            pg::call([&] { reader_.emplace(*planned, leaf_); });
+            reader_.emplace(*planned, leaf_, route_->lineage);
             changes_->route = route_;
         }
         const EdgeSource& edges = *route_->edges;
         ChangeBuffer& buffer = changes_->buffer;
+        bool has_changed = false;
+        const bool is_known =
+            each_change(old_row, new_row, [&](const graph::Edge& as_written, bool removes) {
+                const graph::Edge edge = reader_->folded(as_written);
+                if (!removes)
+                    reader_->check_lengths(edge);
+                buffer.add({edge, removes, route_->origin}, edges.key_kind(), edges.stamp, command);
+                has_changed = true;
+            });
+
+        // The view may be replaced before we commit, by one in which the row counts.
+        if (is_known && !has_changed && edges.is_view())
+            buffer.add_stamp(edges.stamp, command);
+        return is_known;
+    }
+
+    // Visits the edges that only one of the rows has. False if there is no room to work them out.
+    template <typename Visit>
+    bool each_change(TupleTableSlot* old_row, TupleTableSlot* new_row, Visit visit) {
+        if (old_row == nullptr || new_row == nullptr) {
+            read_rows(old_row, new_row, visit);
+            return true;
+        }
+        if (pg::call([&] { return reader_->reads_same_values(old_row, new_row); }))
+            return true;
+
+        // Keys are compared before folding. Otherwise a change of case would leave no trace, and
+        // be missed if the column later became text.
+        EdgeDifference difference(route_->edges->key_kind());
+        read_rows(old_row, new_row,
+                  [&](const graph::Edge& edge, bool removes) { difference.add(edge, removes); });
+        if (difference.is_complete())
+            pg::call([&] { difference.each_change(visit); });
+        return difference.is_complete();
+    }
+
+    template <typename Visit>
+    void read_rows(TupleTableSlot* old_row, TupleTableSlot* new_row, Visit visit) {
         pg::call([&] {
-            std::optional<graph::Edge> removed;
-            std::optional<graph::Edge> added;
             reader_->in_sandbox([&] {
                 if (old_row != nullptr)
-                    removed = reader_->read(old_row);
+                    reader_->read(old_row, [&](const graph::Edge& edge) { visit(edge, true); });
                 if (new_row != nullptr)
-                    added = reader_->read(new_row);
+                    reader_->read(new_row, [&](const graph::Edge& edge) { visit(edge, false); });
             });
-            if (removed == added) {
-                // The view may be replaced before we commit, by one in which the row counts.
-                if (edges.is_view())
-                    buffer.add_stamp(edges.stamp, command);
-                return;
-            }
-            if (added) {
-                reader_->check_lengths(*added);
-                buffer.add({*added, false, route_->origin}, edges.key_kind(), edges.stamp, command);
-            }
-            if (removed)
-                buffer.add({*removed, true, route_->origin}, edges.key_kind(), edges.stamp,
-                           command);
         });
-        return true;
     }
 
     void count_row(CommandId command) {

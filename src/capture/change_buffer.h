@@ -1,4 +1,4 @@
-// One transaction's changes to one index, until they go to the change log.
+// One transaction's changes to one table of an index, until they go to the change log.
 //
 // They are kept in runs, each from one command and subtransaction. Runs are never
 // taken out, only marked as undone, because a graph may have applied them.
@@ -41,8 +41,6 @@ public:
         // For a graph that was built just now.
         Cursor(Base base, const ChangeBuffer* buffer);
 
-        const Base& base() const { return base_; }
-
         // No command before this one sees all that the graph holds.
         CommandId frontier() const { return frontier_; }
 
@@ -62,8 +60,8 @@ public:
     void add(const graph::Change& change, graph::KeyKind kind, std::uint64_t stamp,
              CommandId command);
 
-    // Records that a row made no change under that definition, or with unknown_changes, that
-    // there is no telling.
+    // Records that a row was written under that definition, or with unknown_changes, that
+    // there is no telling what it changed.
     void add_stamp(std::uint64_t stamp, CommandId command) { run_for(stamp, command); }
     void roll_back(SubTransactionId aborted) noexcept;
 

@@ -94,15 +94,15 @@ std::uint64_t latest_firing_writer_of(Oid table) {
     return latest;
 }
 
-bool is_in_row_trigger_of(const Layout& layout) {
+Oid capture_of_row_trigger(const Layout& layout) {
     for (std::size_t i = statements.size(); i-- > 0;) {
         const FiringStatement& one = statements[i];
         if (one.executor != nullptr && has_written_all_rows(*one.executor))
-            return false;
+            return InvalidOid;
         if (one.row != nullptr && !TTS_EMPTY(one.row))
-            return layout.has_origin(one.table);
+            return layout.has_origin(one.table) ? layout.capture_of(one.table) : InvalidOid;
     }
-    return false;
+    return InvalidOid;
 }
 
 }  // namespace dnd

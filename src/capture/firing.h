@@ -38,7 +38,8 @@ std::uint64_t latest_firing_statement();
 // The number of the latest such statement that has written to the table, or 0.
 std::uint64_t latest_firing_writer_of(Oid table);
 
-// Whether the innermost AFTER trigger that is running is a row trigger of the index's table.
-bool is_in_row_trigger_of(const Layout& layout);
+// If the innermost AFTER trigger that is running is a row trigger of one of the index's tables,
+// that table's capture trigger. Otherwise InvalidOid.
+Oid capture_of_row_trigger(const Layout& layout);
 
 }  // namespace dnd

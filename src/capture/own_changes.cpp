@@ -17,25 +17,23 @@ OwnChanges::ToIndex* OwnChanges::find(Oid capture) {
     return found == by_capture.end() ? nullptr : &found->second;
 }
 
-ChangeBuffer* OwnChanges::buffer_of(Oid capture) {
-    ToIndex* changes = find(capture);
-    return changes == nullptr ? nullptr : &changes->buffer;
-}
-
 void OwnChanges::observe(const Layout& layout) {
     for (const Oid leaf : layout.new_leaves)
-        by_capture[layout.capture].leaves[leaf].observe(pg::OpenRelation(leaf, NoLock).get());
+        by_capture[layout.capture_of(leaf)].leaves[leaf].observe(
+            pg::OpenRelation(leaf, NoLock).get());
 }
 
 Base OwnChanges::base_for(const Layout& layout) {
     observe(layout);
     Base base{.command = layout.own_since};
-    const ToIndex* changes = find(layout.capture);
-    if (changes == nullptr)
-        return base;
-    base.command = std::max(base.command, changes->buffer.complete_since(layout.edges.stamp));
+    for (const Oid capture : layout.captures) {
+        if (const ToIndex* changes = find(capture))
+            base.command =
+                std::max(base.command, changes->buffer.complete_since(layout.edges.stamp));
+    }
     for (const Oid leaf : layout.new_leaves) {
-        const Base& truncation = changes->leaves.at(leaf).now().after_truncation;
+        const Base& truncation =
+            find(layout.capture_of(leaf))->leaves.at(leaf).now().after_truncation;
         base.command = std::max(base.command, truncation.command);
         base.serial = std::max(base.serial, truncation.serial);
     }

@@ -8,7 +8,6 @@
 #include <cstdint>
 #include <map>
 #include <memory>
-#include <optional>
 
 namespace dnd {
 
@@ -26,16 +25,16 @@ struct QueuedRowsScan {
 };
 
 struct OwnChanges {
+    // What one capture trigger and its clones have seen. An index has one for each topmost table.
     struct ToIndex {
         ChangeBuffer buffer;
         std::map<Oid, LeafHistory> leaves;
-        std::shared_ptr<const Route> route;  // of the latest write
-        std::uint64_t caught_up_with = 0;    // as in LeafHistory, for all leaves
-        std::optional<QueuedRowsScan> scan;
+        std::shared_ptr<const Route> route;    // of the latest write
+        std::uint64_t caught_up_with = 0;      // as in LeafHistory, for all leaves
+        std::shared_ptr<QueuedRowsScan> scan;  // the same for all captures of an index
     };
 
     ToIndex* find(Oid capture);
-    ChangeBuffer* buffer_of(Oid capture);
 
     // Brings the histories of the index's leaves up to date with TRUNCATE.
     void observe(const Layout& layout);

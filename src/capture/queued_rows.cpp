@@ -21,10 +21,10 @@ struct Backlog {
             leaves.assign(layout.leaves.begin(), layout.leaves.end());
             return;
         }
-        const OwnChanges::ToIndex* changes = own_changes().find(layout.capture);
         for (const auto& [table, written] : pg::write_counts()) {
             if (!layout.has_origin(table))
                 continue;
+            const OwnChanges::ToIndex* changes = own_changes().find(layout.capture_of(table));
             std::int64_t captured = 0;
             if (changes != nullptr && changes->leaves.contains(table))
                 captured = changes->leaves.at(table).now().rows_captured;
@@ -40,15 +40,30 @@ struct Backlog {
 };
 
 // The latest statement that is firing triggers and may have some of the backlog in its queue.
-// If there is none, the rows belong to statements that are still writing.
-std::uint64_t latest_statement_behind(const Backlog& backlog, OwnChanges::ToIndex& changes) {
+// If there is none, the rows belong to statements that are still writing. A table's row triggers
+// do not see the later rows of that table, so the leaves of `own_capture` do not count.
+std::uint64_t latest_statement_behind(const Backlog& backlog, const Layout& layout,
+                                      Oid own_capture) {
     std::uint64_t latest = 0;
     for (const Oid leaf : backlog.leaves) {
+        if (layout.capture_of(leaf) == own_capture)
+            continue;
+        OwnChanges::ToIndex& changes = own_changes().by_capture[layout.capture_of(leaf)];
         const std::uint64_t writer = latest_firing_writer_of(leaf);
         if (writer > changes.caught_up_with && writer > changes.leaves[leaf].now().caught_up_with)
             latest = std::max(latest, writer);
     }
     return latest;
+}
+
+void note_caught_up(const Layout& layout) {
+    for (const Oid capture : layout.captures)
+        own_changes().by_capture[capture].caught_up_with = latest_firing_statement();
+}
+
+void set_scan(const Layout& layout, const std::shared_ptr<QueuedRowsScan>& scan) {
+    for (const Oid capture : layout.captures)
+        own_changes().by_capture[capture].scan = scan;
 }
 
 bool still_serves(const QueuedRowsScan& scan, CommandId command, const Backlog& backlog,
@@ -76,18 +91,19 @@ bool may_have_queued_rows(const Layout& layout) {
 }
 
 std::optional<Base> base_with_queued_rows(const Layout& layout, Snapshot snapshot, Base usual) {
-    if (pg::trigger_depth() == 0 || !TransactionIdIsValid(GetTopTransactionIdIfAny()) ||
-        is_in_row_trigger_of(layout))
+    if (pg::trigger_depth() == 0 || !TransactionIdIsValid(GetTopTransactionIdIfAny()))
+        return std::nullopt;
+    const Oid own_capture = capture_of_row_trigger(layout);
+    if (OidIsValid(own_capture) && layout.captures.size() == 1)
         return std::nullopt;
     const Backlog backlog(layout);
-    OwnChanges::ToIndex& changes = own_changes().by_capture[layout.capture];
     if (backlog.leaves.empty())
-        changes.caught_up_with = latest_firing_statement();
-    const std::uint64_t latest_statement = latest_statement_behind(backlog, changes);
+        note_caught_up(layout);
+    const std::uint64_t latest_statement = latest_statement_behind(backlog, layout, own_capture);
     if (latest_statement == 0)
         return std::nullopt;
 
-    std::optional<QueuedRowsScan>& scan = changes.scan;
+    std::shared_ptr<QueuedRowsScan> scan = own_changes().by_capture[layout.capture].scan;
     if (scan && usual.command <= scan->base.command && usual.serial < scan->base.serial &&
         still_serves(*scan, snapshot->curcid, backlog, latest_statement))
         return scan->base;
@@ -95,23 +111,24 @@ std::optional<Base> base_with_queued_rows(const Layout& layout, Snapshot snapsho
         note_no_queued_rows(layout);
         return std::nullopt;
     }
-    scan = QueuedRowsScan{.base = Base::fresh(snapshot->curcid),
-                          .subtransaction = GetCurrentSubTransactionId(),
-                          .latest_statement = latest_statement,
-                          .serves_later_commands = sees_all_own_rows(snapshot),
-                          .rows_queued = backlog.rows};
+    scan = std::make_shared<QueuedRowsScan>(
+        QueuedRowsScan{.base = Base::fresh(snapshot->curcid),
+                       .subtransaction = GetCurrentSubTransactionId(),
+                       .latest_statement = latest_statement,
+                       .serves_later_commands = sees_all_own_rows(snapshot),
+                       .rows_queued = backlog.rows});
     scan->base.holds_queued_rows = true;
+    set_scan(layout, scan);
     return scan->base;
 }
 
 void note_no_queued_rows(const Layout& layout) {
-    OwnChanges::ToIndex& changes = own_changes().by_capture[layout.capture];
-    changes.scan.reset();
-    changes.caught_up_with = latest_firing_statement();
+    set_scan(layout, nullptr);
+    note_caught_up(layout);
     for (const auto& [table, written] : pg::write_counts()) {
         if (!layout.has_origin(table))
             continue;
-        LeafHistory& history = changes.leaves[table];
+        LeafHistory& history = own_changes().by_capture[layout.capture_of(table)].leaves[table];
         history.observe(pg::OpenRelation(table, NoLock).get());
         history.edit().rows_captured = written;
     }

@@ -2,6 +2,7 @@
 
 #include "pg/locks.h"
 
+#include <algorithm>
 #include <unordered_map>
 
 namespace dnd {
@@ -21,12 +22,14 @@ Route::Route(Oid trigger) {
     if (!found)
         return;
     const Oid leaf = found->table;
-    while (found && OidIsValid(found->parent))
-        found = find_capture(found->parent);
+    for (; found; found = find_capture(found->parent)) {
+        lineage.push_back(found->table);
+        if (!OidIsValid(found->parent))
+            break;
+    }
     if (!found || pg::class_row(leaf)->relpersistence == RELPERSISTENCE_TEMP)
         return;
     capture = found->oid;
-    origin = found->table == leaf ? InvalidOid : leaf;
 
     const std::vector<Definition> claims = definitions_for(*found);
     if (claims.empty())
@@ -38,10 +41,16 @@ Route::Route(Oid trigger) {
         if (relation != found->table)
             pg::lock_relation(relation, AccessShareLock, pg::Wait::no);
         std::optional<Definition> definition = find_definition(relation);
-        if (!definition || !serves(*found, *definition) || table_of(relation) != found->table)
+        if (!definition || !serves(*found, *definition))
             return;
-        edges = std::make_unique<EdgeSource>(std::move(*definition));
-        watch_.narrow_to({leaf, edges->table, relation});
+        auto source = std::make_unique<EdgeSource>(std::move(*definition));
+        std::vector<Oid> watched = source->tables;
+        if (std::find(watched.begin(), watched.end(), found->table) == watched.end())
+            return;
+        edges = std::move(source);
+        origin = edges->tables == std::vector{leaf} ? InvalidOid : leaf;
+        watched.insert(watched.end(), {leaf, relation});
+        watch_.narrow_to(std::move(watched));
     } catch (const pg::Error& error) {
         // Queries report what is wrong with the definition. Writes go on.
         was_locked_out_ = error.code == ERRCODE_LOCK_NOT_AVAILABLE;
@@ -52,7 +61,7 @@ const PlannedEdges* Route::planned() {
     if (edges && !planned_) {
         try {
             // A function that writes to the table may have planned them meanwhile.
-            auto planned = std::make_unique<PlannedEdges>(*edges);
+            auto planned = std::make_unique<PlannedEdges>(*edges, lineage);
             if (!planned_)
                 planned_ = std::move(planned);
         } catch (const pg::Error&) {

@@ -7,6 +7,7 @@
 
 #include <memory>
 #include <optional>
+#include <vector>
 
 namespace dnd {
 
@@ -24,7 +25,8 @@ public:
     const PlannedEdges* planned();
 
     Oid capture = InvalidOid;  // stays so for a trigger that no index could rely on
-    Oid origin = InvalidOid;   // the partition, if it is one
+    Oid origin = InvalidOid;   // see Layout::has_origin()
+    std::vector<Oid> lineage;  // the leaf and its ancestors, up to the table of `capture`
     std::unique_ptr<EdgeSource> edges;
 
 private:

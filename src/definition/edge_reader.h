@@ -1,47 +1,31 @@
-// Turns rows into edges. This is the only code that runs users' functions: while a row is
-// written, or while the table is scanned.
+// Turns rows into edges. With planned_edges.h, this is the only code that runs users' functions:
+// while a row is written, or while a table is scanned.
 #pragma once
 
-#include "definition/edge_source.h"
+#include "definition/branch_reader.h"
+#include "definition/planned_edges.h"
 #include "pg/sandbox.h"
 
-extern "C" {
-#include <nodes/execnodes.h>
-}
-
-#include <optional>
+#include <array>
+#include <span>
+#include <string>
+#include <vector>
 
 #include "graph/types.h"
 
 namespace dnd {
 
-// Inside pg::call(): the key of a datum of a base type that key_type_of() accepts.
-graph::Key key_of(Datum value, Oid base_type);
-
-// The expressions of an EdgeSource, ready to be compiled. Planning calls the functions whose
-// arguments are constant.
-class PlannedEdges {
-public:
-    // Throws pg::Error if they are not immutable.
-    explicit PlannedEdges(const EdgeSource& edges);
-
-    const EdgeSource& edges;
-    List* expressions = NIL;  // source, target and filter
-
-private:
-    pg::OwnedContext memory_;
-};
-
-// Reads one table or partition. It lives in the memory context that is current when it is made,
-// and needs no destructor. All of it runs inside pg::call().
+// Reads one table or partition, for all the branches that its rows appear in. It allocates in the
+// memory context that is current when it is made. Its methods run inside pg::call().
 class EdgeReader {
 public:
-    EdgeReader(const PlannedEdges& planned, Relation leaf);
+    // `lineage` is the leaf and its ancestors, up to the topmost that the index reads.
+    EdgeReader(const PlannedEdges& planned, Relation leaf, std::span<const Oid> lineage);
 
     // Call read() only from inside `function`.
     template <typename Function>
     void in_sandbox(Function function) const {
-        if (context_ == nullptr) {
+        if (!needs_sandbox_) {
             function();
             return;
         }
@@ -55,9 +39,26 @@ public:
         sandbox.leave();
     }
 
-    // Nothing for a row that is outside the view or has a NULL end. The keys point
-    // into the slot or the current memory context.
-    std::optional<graph::Edge> read(TupleTableSlot* row) const;
+    // Visits the row's edges, which are not yet folded and hold only during the visit. It allocates
+    // in the current memory context once for the row, and not for each edge.
+    template <typename Visit>
+    void read(TupleTableSlot* row, Visit visit) {
+        graph::Edge edge;
+        for (BranchReader& branch : branches_) {
+            for (branch.start(row); branch.next(edge);)
+                visit(edge);
+        }
+    }
+
+    // If true, the two rows have the same edges.
+    bool reads_same_values(TupleTableSlot* old_row, TupleTableSlot* new_row) const;
+
+    // The edge as the index spells it. It holds until the next call.
+    graph::Edge folded(const graph::Edge& edge) {
+        if (foldings_ == Foldings{})
+            return edge;
+        return {folded_end(0, edge.source), folded_end(1, edge.target)};
+    }
 
     // Throws unless the index can hold the keys.
     void check_lengths(const graph::Edge& edge) const {
@@ -67,21 +68,18 @@ public:
     }
 
 private:
-    struct End {
-        AttrNumber column;  // if it is a plain column
-        ExprState* expression;
-        Oid base_type;
-    };
-
+    void add_branch(Branch branch, Relation leaf);
+    graph::Key folded_end(std::size_t end, const graph::Key& key);
     [[noreturn]] void refuse_long_key() const;
 
     Oid relation_;
-    Oid run_as_;  // if there is users' code to run
+    Oid run_as_ = InvalidOid;  // if there is users' code to run
+    bool needs_sandbox_ = false;
     bool has_text_;
-    End source_{};
-    End target_{};
-    ExprState* filter_ = nullptr;
-    ExprContext* context_ = nullptr;  // unless there are only plain columns
+    Foldings foldings_;
+    std::vector<BranchReader> branches_;
+    Bitmapset* columns_ = nullptr;  // of the leaf, offset as by pull_varattnos()
+    std::array<std::string, 2> lowered_;
 };
 
 }  // namespace dnd

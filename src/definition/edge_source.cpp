@@ -1,19 +1,19 @@
 #include "definition/edge_source.h"
 
+#include "definition/refusals.h"
+#include "definition/view_query.h"
 #include "pg/catalog.h"
 #include "pg/compat.h"
 
 extern "C" {
+#include <catalog/partition.h>
 #include <catalog/pg_attrdef.h>
 #include <catalog/pg_rewrite.h>
 #include <nodes/makefuncs.h>
 #include <nodes/nodeFuncs.h>
-#include <optimizer/optimizer.h>
-#include <parser/parsetree.h>
-#include <rewrite/rewriteHandler.h>
-#include <rewrite/rewriteManip.h>
 }
 
+#include <algorithm>
 #include <utility>
 
 namespace dnd {
@@ -23,45 +23,6 @@ namespace {
 // Part of every stamp, so that a release that packs changes differently takes the
 // older ones for a reason to build.
 constexpr std::uint64_t log_format = 1;
-
-// Returns the position of its one table in the range table.
-int check_query_shape(Oid view, const Query& query) {
-    const std::pair<bool, const char*> obstacles[] = {
-        {query.setOperations != nullptr, "UNION, INTERSECT or EXCEPT"},
-        {query.cteList != NIL, "WITH"},
-        {query.hasSubLinks, "a subquery"},
-        {query.hasAggs, "an aggregate"},
-        {query.groupClause != NIL || query.groupingSets != NIL || query.havingQual != nullptr,
-         "GROUP BY or HAVING"},
-        {query.hasWindowFuncs, "a window function"},
-        {query.hasTargetSRFs, "a set-returning function"},
-        {query.distinctClause != NIL, "DISTINCT"},
-        {query.limitCount != nullptr || query.limitOffset != nullptr, "LIMIT or OFFSET"},
-        {query.rowMarks != NIL, "a locking clause"},
-    };
-    for (const auto& [is_used, what] : obstacles) {
-        if (is_used)
-            refuse_view(view, std::string("uses ") + what);
-    }
-    const List* from = query.jointree->fromlist;
-    if (from == NIL)
-        refuse_view(view, "reads no table");
-    if (list_length(from) > 1 || !IsA(linitial(from), RangeTblRef))
-        refuse_view(view, "uses a join");
-
-    const int position = linitial_node(RangeTblRef, from)->rtindex;
-    const RangeTblEntry* entry = rt_fetch(position, query.rtable);
-    if (entry->rtekind == RTE_SUBQUERY)
-        refuse_view(view, "uses a subquery");
-    if (entry->rtekind != RTE_RELATION ||
-        (entry->relkind != RELKIND_RELATION && entry->relkind != RELKIND_PARTITIONED_TABLE))
-        refuse_view(view, "reads something other than a table");
-    if (entry->tablesample != nullptr)
-        refuse_view(view, "uses TABLESAMPLE");
-    if (!entry->inh && entry->relkind == RELKIND_PARTITIONED_TABLE)
-        refuse_view(view, "reads ONLY a partitioned table");
-    return position;
-}
 
 struct ExpressionFacts {
     List* functions;
@@ -104,59 +65,86 @@ FormData_pg_class checked_class_row(Oid oid) {
     return *row;
 }
 
+struct VirtualColumns {
+    Oid table;
+    std::vector<RowVersion>& catalog_rows;  // gets those of the expressions that were used
+};
+
+// Rows hold no value for a virtual generated column, so its expression takes its place.
+// NOLINTNEXTLINE(misc-no-recursion): a tree mutator
+Node* expand_virtual_columns(Node* node, void* context) {
+    if (node == nullptr || !IsA(node, Var))
+        return pg::mutate_expression(node, expand_virtual_columns, context);
+    const auto& [table, catalog_rows] = *static_cast<VirtualColumns*>(context);
+    const Var& column = *castNode(Var, node);
+    const pg::CachedRow attribute(ATTNUM, table, column.varattno);
+    if (!attribute || !pg::is_virtual(pg::form_of<FormData_pg_attribute>(attribute.tuple())))
+        return node;
+
+    pg::CatalogScan defaults(AttrDefaultRelationId, AttrDefaultIndexId,
+                             {pg::oid_is(Anum_pg_attrdef_adrelid, table)});
+    HeapTuple row = defaults.next();
+    while (pg::form_of<FormData_pg_attrdef>(row).adnum != column.varattno)
+        row = defaults.next();
+    catalog_rows.push_back(RowVersion::of(row));
+    return pg::call([&] {
+        bool is_null = false;
+        const Datum stored =
+            heap_getattr(row, Anum_pg_attrdef_adbin, defaults.descriptor(), &is_null);
+        return applyRelabelType(static_cast<Node*>(stringToNode(TextDatumGetCString(stored))),
+                                column.vartype, column.vartypmod, column.varcollid,
+                                COERCE_IMPLICIT_CAST, -1, false);
+    });
+}
+
+std::vector<Oid> distinct_tables(const std::vector<Branch>& branches) {
+    std::vector<Oid> tables;
+    for (const Branch& branch : branches) {
+        if (std::find(tables.begin(), tables.end(), branch.table) == tables.end())
+            tables.push_back(branch.table);
+    }
+    return tables;
+}
+
 }  // namespace
 
-void refuse_relation(Oid relation, int code, const std::string& reason) {
-    throw pg::Error(code, "dndtree cannot index relation " + pg::quoted_name(relation), reason,
-                    "Call dnd_create_index() on a table, a partitioned table, or a view of one "
-                    "table with immutable expressions and an optional WHERE.");
-}
-
-void refuse_view(Oid view, const std::string& what) {
-    refuse_relation(view, ERRCODE_FEATURE_NOT_SUPPORTED, "The view " + what + ".");
-}
-
-std::optional<KeyType> key_type_of(Oid type) {
-    switch (pg::call(getBaseType, type)) {
-        case INT2OID:
-        case INT4OID:
-        case INT8OID:
-            return KeyType::integer;
-        case TEXTOID:
-        case VARCHAROID:
-            return KeyType::text;
-        case UUIDOID:
-            return KeyType::uuid;
-        default:
-            return std::nullopt;
-    }
-}
-
-const char* name_of(KeyType type) {
-    constexpr const char* names[] = {"bigint", "text", "uuid"};
-    return names[static_cast<int>(type)];
-}
-
-Oid table_of(Oid relation) {
+std::vector<Oid> tables_of(Oid relation) {
     if (checked_class_row(relation).relkind != RELKIND_VIEW)
-        return relation;
-    const pg::OpenRelation opened(relation, NoLock);
-    const Query& query = *pg::call(get_view_query, opened.get());
-    return rt_fetch(check_query_shape(relation, query), query.rtable)->relid;
+        return {relation};
+    const pg::OwnedContext scratch = pg::make_context(CurrentMemoryContext, "dndtree view");
+    const pg::UseContext use(scratch.get());
+    return distinct_tables(branches_of_view(pg::OpenRelation(relation, NoLock).get()));
+}
+
+std::vector<Oid> topmost_of(const std::vector<Oid>& tables) {
+    std::vector<Oid> topmost = tables;
+    std::erase_if(topmost, [&](Oid table) {
+        if (!checked_class_row(table).relispartition)
+            return false;
+        const List* ancestors = pg::call(get_partition_ancestors, table);
+        return std::any_of(tables.begin(), tables.end(),
+                           [&](Oid other) { return list_member_oid(ancestors, other); });
+    });
+    return topmost;
 }
 
 EdgeSource::EdgeSource(Definition stored)
     : definition(std::move(stored)),
-      table(table_of(definition.relation)),
       memory_(pg::make_context(TopMemoryContext, "dndtree definition")) {
     const pg::UseContext use(memory_.get());
-    check_keys();
-    table_owner = checked_class_row(table).relowner;
-    if (is_view())
+    if (checked_class_row(definition.relation).relkind == RELKIND_VIEW)
         read_view();
-    for (Node** expression : {&source, &target, &filter}) {
-        *expression = pg::call(expand_virtual_columns, *expression, this);
-        note_functions(*expression);
+    else
+        read_table();
+    check_keys();
+    tables = distinct_tables(branches);
+    for (Branch& branch : branches) {
+        VirtualColumns columns{branch.table, catalog_rows};
+        branch.transform([&](Node* expression) {
+            expression = pg::call(expand_virtual_columns, expression, &columns);
+            note_functions(expression);
+            return expression;
+        });
     }
 
     Digest digest;
@@ -166,6 +154,11 @@ EdgeSource::EdgeSource(Definition stored)
         digest.add(word);
     for (const RowVersion& row : catalog_rows)
         digest.add(row.xmin);
+    // A column can change between text and citext without a rewrite.
+    if (foldings != Foldings{}) {
+        for (const Folding folding : foldings)
+            digest.add(static_cast<std::uint8_t>(folding));
+    }
     stamp = digest.value | 1;
 }
 
@@ -195,24 +188,43 @@ void EdgeSource::check_keys() {
             !pg::call(get_collation_isdeterministic, column.attcollation))
             throw mismatch(has + "a nondeterministic collation.");
         family = its_family;
-        (number == definition.source ? source : target) = reinterpret_cast<Node*>(pg::call(
-            makeVar, 1, number, column.atttypid, column.atttypmod, column.attcollation, 0));
+        foldings[number == definition.source ? 0 : 1] = folding_of(column.atttypid);
     }
     key_type = *family;
+}
+
+void EdgeSource::read_table() {
+    const auto column = [&](AttrNumber number) {
+        return pg::call([&] {
+            Var* value = makeVar(1, number, InvalidOid, -1, InvalidOid, 0);
+            get_atttypetypmodcoll(definition.relation, number, &value->vartype, &value->vartypmod,
+                                  &value->varcollid);
+            return reinterpret_cast<Node*>(value);
+        });
+    };
+    Branch& branch = branches.emplace_back();
+    branch.table = definition.relation;
+    branch.table_owner = checked_class_row(branch.table).relowner;
+    branch.source = column(definition.source);
+    branch.target = column(definition.target);
 }
 
 void EdgeSource::read_view() {
     const pg::OpenRelation opened(definition.relation, NoLock);
     Relation view = opened.get();
+    branches = branches_of_view(view, definition.source, definition.target);
 
-    // The expressions run as the table's owner on every write, and whoever owns
+    // The expressions run as a table's owner on every write, and whoever owns
     // the view can replace them.
-    if (!pg::call(has_privs_of_role, view->rd_rel->relowner, table_owner))
-        throw pg::Error(ERRCODE_INSUFFICIENT_PRIVILEGE,
-                        "the owner of view " + pg::quoted_name(definition.relation) +
-                            " must also own table " + pg::quoted_name(table),
-                        "The view's expressions run with the rights of the table's owner.",
-                        "Change the view's owner with ALTER VIEW ... OWNER TO.");
+    for (Branch& branch : branches) {
+        branch.table_owner = checked_class_row(branch.table).relowner;
+        if (!pg::call(has_privs_of_role, view->rd_rel->relowner, branch.table_owner))
+            throw pg::Error(ERRCODE_INSUFFICIENT_PRIVILEGE,
+                            "the owner of view " + pg::quoted_name(definition.relation) +
+                                " must also own table " + pg::quoted_name(branch.table),
+                            "The view's expressions run with the rights of the table's owner.",
+                            "Change the view's owner with ALTER VIEW ... OWNER TO.");
+    }
     if (!RelationHasSecurityInvoker(view))
         view_owner = view->rd_rel->relowner;
 
@@ -220,49 +232,6 @@ void EdgeSource::read_view() {
                           {pg::oid_is(Anum_pg_rewrite_ev_class, definition.relation),
                            pg::name_is(Anum_pg_rewrite_rulename, "_RETURN")});
     catalog_rows.push_back(RowVersion::of(rules.next()));
-
-    auto* query =
-        static_cast<Query*>(pg::call([&] { return copyObjectImpl(get_view_query(view)); }));
-    const int position = check_query_shape(definition.relation, *query);
-    const auto output = [&](AttrNumber number) {
-        return reinterpret_cast<Node*>(get_tle_by_resno(query->targetList, number)->expr);
-    };
-    pg::call([&] {
-        for (Node* part : {reinterpret_cast<Node*>(query->targetList), query->jointree->quals}) {
-            ChangeVarNodes(part, position, 1, 0);
-            pull_varattnos(part, 1, &columns_read);
-        }
-        source = output(definition.source);
-        target = output(definition.target);
-        filter = query->jointree->quals;
-    });
-}
-
-// Rows hold no value for a virtual generated column, so its expression takes its place.
-// NOLINTNEXTLINE(misc-no-recursion): a tree mutator
-Node* EdgeSource::expand_virtual_columns(Node* node, void* edges) {
-    if (node == nullptr || !IsA(node, Var))
-        return pg::mutate_expression(node, expand_virtual_columns, edges);
-    auto& self = *static_cast<EdgeSource*>(edges);
-    const Var& column = *castNode(Var, node);
-    const pg::CachedRow attribute(ATTNUM, self.table, column.varattno);
-    if (!attribute || !pg::is_virtual(pg::form_of<FormData_pg_attribute>(attribute.tuple())))
-        return node;
-
-    pg::CatalogScan defaults(AttrDefaultRelationId, AttrDefaultIndexId,
-                             {pg::oid_is(Anum_pg_attrdef_adrelid, self.table)});
-    HeapTuple row = defaults.next();
-    while (pg::form_of<FormData_pg_attrdef>(row).adnum != column.varattno)
-        row = defaults.next();
-    self.catalog_rows.push_back(RowVersion::of(row));
-    return pg::call([&] {
-        bool is_null = false;
-        const Datum stored =
-            heap_getattr(row, Anum_pg_attrdef_adbin, defaults.descriptor(), &is_null);
-        return applyRelabelType(static_cast<Node*>(stringToNode(TextDatumGetCString(stored))),
-                                column.vartype, column.vartypmod, column.varcollid,
-                                COERCE_IMPLICIT_CAST, -1, false);
-    });
 }
 
 // CREATE OR REPLACE FUNCTION changes the graph as CREATE OR REPLACE VIEW does.
@@ -270,7 +239,8 @@ void EdgeSource::note_functions(Node* expression) {
     ExpressionFacts facts{};
     pg::call(gather_facts, expression, &facts);
     if (facts.reads_whole_row)
-        refuse_view(definition.relation, "uses a system column or a whole row");
+        refuse_view(definition.relation, "uses a system column or a whole row",
+                    "Name the ordinary columns that it needs.");
     // XML passes for immutable, although it calls any type's output function.
     runs_user_code |= facts.checks_domain || facts.makes_xml;
     for (int i = 0; i < list_length(facts.functions); ++i) {

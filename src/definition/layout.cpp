@@ -1,6 +1,7 @@
 #include "definition/layout.h"
 
 #include "definition/extension_objects.h"
+#include "definition/refusals.h"
 #include "pg/catalog.h"
 
 extern "C" {
@@ -34,7 +35,8 @@ Definition locked_definition(Oid relation, pg::Wait wait) {
         refuse_missing_index(relation);
     if (!definition->is_well_formed)
         refuse_triggers(relation, "Trigger \"" + definition->name + "\" has an unknown argument.");
-    pg::lock_relation(table_of(relation), AccessShareLock, wait);
+    for (const Oid table : tables_of(relation))
+        pg::lock_relation(table, AccessShareLock, wait);
     return *definition;
 }
 
@@ -88,14 +90,14 @@ void refuse_missing_index(Oid relation) {
 }
 
 Layout::Layout(Oid relation, pg::Wait wait)
-    : edges(locked_definition(relation, wait)), locked_{edges.table} {
+    : edges(locked_definition(relation, wait)), locked_(topmost_of(edges.tables)) {
     const std::string name = edges.definition.capture_name();
+    for (const Oid table : locked_)
+        places_.try_emplace(table);
     for (std::size_t next = 0; next < locked_.size(); ++next)  // NOLINT: it grows on the way
         add_table(locked_[next], name, wait);
     std::sort(leaves.begin(), leaves.end());
-    if (!serves(triggers_.front(), edges.definition))
-        refuse_triggers(relation, "Trigger \"" + name + "\" belongs to another index.");
-    capture = triggers_.front().oid;
+    capture = captures.front();
 
     if (edges.is_view())
         locked_.insert(locked_.begin(), relation);
@@ -150,6 +152,17 @@ void Layout::add_table(Oid table, const std::string& capture_name, pg::Wait wait
                                       " is disabled, or not enabled ALWAYS.");
     triggers_.push_back(*trigger);
 
+    Place& place = places_.at(table);
+    if (!OidIsValid(place.parent)) {
+        const std::string named = "Trigger \"" + capture_name + "\"";
+        if (OidIsValid(trigger->parent))
+            refuse_triggers(relation, named + " on " + pg::quoted_name(table) +
+                                          " is a clone of one on a table that is not indexed.");
+        if (!serves(*trigger, edges.definition))
+            refuse_triggers(relation, named + " belongs to another index.");
+        place.capture = captures.emplace_back(trigger->oid);
+    }
+
     if (is_leaf) {
         leaves.push_back(table);
         return;
@@ -159,9 +172,18 @@ void Layout::add_table(Oid table, const std::string& capture_name, pg::Wait wait
     for (int i = 0; i < list_length(partitions); ++i) {
         const Oid partition = list_nth_oid(partitions, i);
         pg::lock_relation(partition, AccessShareLock, wait);
-        if (pg::class_row(partition))  // unless it was dropped while we waited
-            locked_.push_back(partition);
+        if (!pg::class_row(partition))  // it was dropped while we waited
+            continue;
+        locked_.push_back(partition);
+        places_.try_emplace(partition, Place{table, place.capture});
     }
+}
+
+std::vector<Oid> Layout::lineage_of(Oid leaf) const {
+    std::vector<Oid> lineage;
+    for (Oid table = leaf; OidIsValid(table); table = places_.at(table).parent)
+        lineage.push_back(table);
+    return lineage;
 }
 
 void Layout::add_row(const RowVersion& row) {

@@ -12,6 +12,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <unordered_map>
 #include <vector>
 
 namespace dnd {
@@ -31,13 +32,27 @@ public:
     // that it does see, is in the change log.
     bool log_reaches(Snapshot snapshot) const;
 
-    // Changes name their partition, or 0 for a plain table.
+    // Changes name their leaf, or 0 if the index reads just one plain table.
     bool has_origin(std::uint32_t origin) const {
         return origin == 0 || std::binary_search(leaves.begin(), leaves.end(), origin);
     }
 
+    bool has_capture(Oid trigger) const {
+        return std::find(captures.begin(), captures.end(), trigger) != captures.end();
+    }
+
+    // The one of `captures` that the leaf's changes go under.
+    Oid capture_of(Oid leaf) const { return places_.at(leaf).capture; }
+
+    // The leaf and its ancestors, up to the table with that trigger.
+    std::vector<Oid> lineage_of(Oid leaf) const;
+
     EdgeSource edges;
-    Oid capture = InvalidOid;  // the trigger on the table, which names the index in the log
+
+    // The triggers on the topmost tables. The log and this transaction keep each one's changes
+    // under its OID, so that a writer needs to know nothing of the other tables.
+    std::vector<Oid> captures;
+    Oid capture = InvalidOid;  // the first of them, which names the index in locks
     Oid log = InvalidOid;      // not locked
     Oid log_identity = InvalidOid;
     std::vector<Oid> leaves;      // the tables that hold rows, ascending
@@ -51,10 +66,16 @@ public:
     bool is_stale() const { return watch_.is_stale() || is_transient_; }
 
 private:
+    struct Place {
+        Oid parent = InvalidOid;
+        Oid capture = InvalidOid;
+    };
+
     void add_table(Oid table, const std::string& capture_name, pg::Wait wait);
     void add_row(const RowVersion& row);
 
     std::vector<Oid> locked_;
+    std::unordered_map<Oid, Place> places_;  // of all tables and partitions
     std::vector<CaptureTrigger> triggers_;
     std::vector<TransactionId> authors_;  // of the catalog rows, if some snapshot may miss them
     bool is_transient_ = false;           // it depends on the snapshot

@@ -4,9 +4,7 @@
 #include "pg/compat.h"
 
 extern "C" {
-#include <catalog/dependency.h>
 #include <catalog/pg_depend.h>
-#include <catalog/pg_inherits.h>
 #include <catalog/pg_language.h>
 #include <catalog/pg_proc.h>
 #include <catalog/pg_rewrite.h>
@@ -16,15 +14,12 @@ extern "C" {
 }
 
 #include <algorithm>
-#include <boost/crc.hpp>
 #include <string_view>
 #include <tuple>
 
 namespace dnd {
 
 namespace {
-
-constexpr std::string_view definition_suffix = "_definition";
 
 // Only a superuser can create a C function, so its symbol is proof enough.
 bool runs(const FormData_pg_trigger& trigger, std::string_view symbol) {
@@ -111,43 +106,9 @@ ScanKeyData named(const std::string& name) {
     return pg::name_is(Anum_pg_trigger_tgname, name);
 }
 
-std::string capture_name_of(const std::string& definition_name) {
-    if (!has_index_prefix(definition_name) || !definition_name.ends_with(definition_suffix))
-        return {};
-    return definition_name.substr(0, definition_name.size() - definition_suffix.size());
-}
-
 bool is_temporary(Oid relation) {
     const std::optional<FormData_pg_class> row = pg::class_row(relation);
     return !row || row->relpersistence == RELPERSISTENCE_TEMP;
-}
-
-// The name follows from the relation's, so that one migration gives equal dumps in every
-// database. It must be unique in the database, because partitions get copies of their table's
-// triggers, and any table may become a partition.
-std::string unused_name(Oid relation, Oid table) {
-    const auto is_taken = [](const std::string& name) {
-        pg::CatalogScan scan(TriggerRelationId, InvalidOid, {named(name)});
-        while (HeapTuple tuple = scan.next()) {
-            if (!is_temporary(pg::form_of<FormData_pg_trigger>(tuple).tgrelid))
-                return true;
-        }
-        return false;
-    };
-    // Not by way of quote_identifier(), whose result depends on a setting.
-    const std::string full_name = pg::call([=] {
-        return psprintf("%s.%s", get_namespace_name(get_rel_namespace(relation)),
-                        get_rel_name(relation));
-    });
-    boost::crc_32_type checksum;
-    checksum.process_bytes(full_name.data(), full_name.size());
-    for (uint64 number = checksum.checksum();; ++number) {
-        std::string name = "!dndtree_" + std::to_string(number);
-        const std::optional<CaptureTrigger> left_over = find_capture(table, name);
-        if ((!is_taken(name) || (left_over && !OidIsValid(left_over->parent))) &&
-            !is_taken(name + std::string(definition_suffix)))
-            return name;
-    }
 }
 
 // Needs no lock on the view, unlike reading its query.
@@ -164,50 +125,12 @@ bool view_reads(Oid view, Oid table) {
     return false;
 }
 
-// Anyone who may read a table can put a trigger of any name on a view of it.
-bool may_claim(Oid view, Oid table) {
-    const std::optional<FormData_pg_class> its = pg::class_row(view);
-    const std::optional<FormData_pg_class> ours = pg::class_row(table);
-    return its && ours && its->relpersistence != RELPERSISTENCE_TEMP &&
-           pg::call(has_privs_of_role, its->relowner, ours->relowner) && view_reads(view, table);
-}
-
 // With ignore_system_indexes, a catalog scan has no order of its own.
 std::vector<Definition> in_name_order(std::vector<Definition> definitions) {
     std::sort(definitions.begin(), definitions.end(), [](const Definition& a, const Definition& b) {
         return std::tie(a.relation, a.name) < std::tie(b.relation, b.name);
     });
     return definitions;
-}
-
-void drop_trigger(Oid trigger) {
-    pg::call([&] {
-        const ObjectAddress address{TriggerRelationId, trigger, 0};
-        performDeletion(&address, DROP_RESTRICT, PERFORM_DELETION_INTERNAL);
-        CommandCounterIncrement();
-    });
-}
-
-void lock_with_partitions(Oid table, pg::Wait wait) {
-    pg::lock_relation(table, AccessExclusiveLock, wait);
-    const List* tables = pg::call(find_all_inheritors, table, NoLock, nullptr);
-    for (int i = 1; i < list_length(tables); ++i)
-        pg::lock_relation(list_nth_oid(tables, i), AccessExclusiveLock, wait);
-}
-
-void report_left_over(const CaptureTrigger& capture) {
-    const std::string table = pg::quoted_name(capture.table);
-    const std::string command =
-        "DROP TRIGGER " + pg::identifier(capture.name) + " ON " + pg::qualified_name(capture.table);
-    pg::call([&] {
-        ereport(NOTICE, errmsg("table %s is in use, so it keeps a dndtree trigger", table.c_str()),
-                errhint("Nothing needs it any more. Remove it with %s;", command.c_str()));
-    });
-}
-
-void drop_definition(const Definition& definition) {
-    drop_trigger(definition.trigger);
-    drop_unclaimed_captures(definition.name, pg::Wait::yes);
 }
 
 }  // namespace
@@ -229,6 +152,12 @@ RowVersion RowVersion::read(Oid catalog, Oid index_on_oid, Oid object) {
     return row == nullptr ? RowVersion{.is_frozen = true} : of(row);
 }
 
+std::string capture_name_of(const std::string& definition_name) {
+    if (!has_index_prefix(definition_name) || !definition_name.ends_with(definition_suffix))
+        return {};
+    return definition_name.substr(0, definition_name.size() - definition_suffix.size());
+}
+
 std::string Definition::capture_name() const {
     return capture_name_of(name);
 }
@@ -247,6 +176,14 @@ std::vector<Definition> all_definitions() {
     };
     all.erase(std::unique(all.begin(), all.end(), same_relation), all.end());
     return all;
+}
+
+// Anyone who may read a table can put a trigger of any name on a view of it.
+bool may_claim(Oid view, Oid table) {
+    const std::optional<FormData_pg_class> its = pg::class_row(view);
+    const std::optional<FormData_pg_class> ours = pg::class_row(table);
+    return its && ours && its->relpersistence != RELPERSISTENCE_TEMP &&
+           pg::call(has_privs_of_role, its->relowner, ours->relowner) && view_reads(view, table);
 }
 
 std::vector<Definition> definitions_for(const CaptureTrigger& capture) {
@@ -281,6 +218,15 @@ std::optional<CaptureTrigger> find_capture(Oid trigger) {
         collect(as_capture, TriggerOidIndexId, {pg::oid_is(Anum_pg_trigger_oid, trigger)}));
 }
 
+bool is_trigger_name_taken(const std::string& name) {
+    pg::CatalogScan scan(TriggerRelationId, InvalidOid, {named(name)});
+    while (HeapTuple tuple = scan.next()) {
+        if (!is_temporary(pg::form_of<FormData_pg_trigger>(tuple).tgrelid))
+            return true;
+    }
+    return false;
+}
+
 std::vector<CaptureTrigger> captures_on(Oid table) {
     return collect(as_capture, TriggerRelidNameIndexId, {on_relation(table)});
 }
@@ -298,67 +244,6 @@ std::vector<CaptureTrigger> captures_of(const Definition& definition) {
     std::erase_if(found,
                   [&](const CaptureTrigger& capture) { return !serves(capture, definition); });
     return found;
-}
-
-void enable_always(const CaptureTrigger& capture, bool with_partitions) {
-    const pg::OpenRelation table(capture.table, ShareRowExclusiveLock);
-    pg::call(pg::enable_trigger_always, table.get(), capture.name.c_str(), with_partitions);
-    pg::call(CommandCounterIncrement);
-}
-
-void install_triggers(Definition definition, Oid table, Oid schema) {
-    // A capture trigger that is missing, misshapen or another index's is not reused.
-    std::optional<CaptureTrigger> capture = find_capture(table, definition.capture_name());
-    if (capture && !serves(*capture, definition))
-        capture.reset();
-
-    const std::string function =
-        " EXECUTE FUNCTION " + pg::identifier(pg::call(get_namespace_name, schema)) + ".";
-    if (!capture) {
-        if (OidIsValid(definition.trigger))
-            drop_definition(definition);
-        const std::string name = unused_name(definition.relation, table);
-        definition.name = name + std::string(definition_suffix);
-        pg::execute("CREATE OR REPLACE TRIGGER " + pg::identifier(name) +
-                    " AFTER INSERT OR UPDATE OR DELETE ON " + pg::qualified_name(table) +
-                    " FOR EACH ROW" + function + "dnd_capture()");
-        capture = find_capture(table, name);
-    }
-    enable_always(capture.value(), true);
-
-    const auto column = [&](AttrNumber number) {
-        return pg::identifier(pg::call(get_attname, definition.relation, number, false));
-    };
-    std::string options = definition.two_edge ? "'two_edge'" : "";
-    if (definition.parallel_edges)
-        options += options.empty() ? "'parallel_edges'" : ", 'parallel_edges'";
-    pg::execute("CREATE OR REPLACE TRIGGER " + pg::identifier(definition.name) +
-                " AFTER UPDATE OF " + column(definition.source) + ", " + column(definition.target) +
-                (definition.relation == table ? " OR TRUNCATE" : "") + " ON " +
-                pg::qualified_name(definition.relation) + " FOR EACH STATEMENT" + function +
-                "dnd_definition(" + options + ")");
-}
-
-void drop_triggers(const Definition& definition) {
-    for (const CaptureTrigger& capture : captures_of(definition))
-        drop_trigger(capture.oid);
-    drop_definition(definition);
-}
-
-void drop_unclaimed_captures(const std::string& definition_name, pg::Wait wait) {
-    for (const CaptureTrigger& capture : captures_named(capture_name_of(definition_name))) {
-        if (!definitions_for(capture).empty() || !pg::class_row(capture.table) ||
-            !pg::call(pg::owns_relation, capture.table, GetUserId()))
-            continue;
-        try {
-            lock_with_partitions(capture.table, wait);
-        } catch (const pg::Error&) {
-            report_left_over(capture);
-            continue;
-        }
-        if (find_capture(capture.oid))
-            drop_trigger(capture.oid);
-    }
 }
 
 }  // namespace dnd

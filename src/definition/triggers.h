@@ -6,6 +6,7 @@
 //   CREATE TRIGGER "!dndtree_N_definition" AFTER UPDATE OF <source>, <target> ON <relation>
 //       FOR EACH STATEMENT EXECUTE FUNCTION dnd_definition('two_edge', 'parallel_edges');
 //
+// A view has a capture trigger of the same name on each of its tables.
 // Their names pair them, whatever N is, and the "!" makes capture fire before other triggers.
 // Anyone may write such triggers by hand, so nothing about them is taken on trust.
 #pragma once
@@ -69,6 +70,9 @@ std::vector<Definition> all_definitions();  // but for those of temporary relati
 // that belong to its owner can do so.
 std::vector<Definition> definitions_for(const CaptureTrigger& capture);
 
+// Whether the view reads the table, and its owner has the rights of the table's.
+bool may_claim(Oid view, Oid table);
+
 // A capture trigger serves the oldest claim alone.
 bool serves(const CaptureTrigger& capture, const Definition& definition);
 
@@ -79,18 +83,13 @@ std::vector<CaptureTrigger> captures_on(Oid table);
 std::vector<CaptureTrigger> captures_named(const std::string& name);    // without clones
 std::vector<CaptureTrigger> captures_of(const Definition& definition);  // its claim is the oldest
 
-// Creates what is missing of both triggers, and always rewrites the definition.
-// `schema` holds the extension.
-void install_triggers(Definition definition, Oid table, Oid schema);
+// By any trigger in the database, but for those of temporary relations.
+bool is_trigger_name_taken(const std::string& name);
 
-void enable_always(const CaptureTrigger& capture, bool with_partitions);
+inline constexpr std::string_view definition_suffix = "_definition";
 
-// Drops the definition, and the capture trigger unless another has an older claim.
-void drop_triggers(const Definition& definition);
-
-// Drops the capture triggers that a dropped definition leaves behind, if they are the current
-// user's. With Wait::no, one on a table that is in use stays.
-void drop_unclaimed_captures(const std::string& definition_name, pg::Wait wait);
+// Empty if that is not the name of a definition.
+std::string capture_name_of(const std::string& definition_name);
 
 inline bool has_index_prefix(std::string_view trigger_name) {
     return trigger_name.starts_with("!dndtree_");

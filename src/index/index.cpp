@@ -66,11 +66,10 @@ struct Index::Target {
     Base base;
     bool is_private;  // the transaction has changed the index behind its triggers
     bool follows_log;
-    ChangeBuffer* buffer;
+    OwnBuffers buffers;
 
     bool is_met_by(const SnapshotGraph& held) const {
-        return held.horizon == horizon &&
-               (buffer == nullptr || buffer->is_current(held.own, command));
+        return held.horizon == horizon && buffers.is_current(held.own, command);
     }
 };
 
@@ -161,8 +160,7 @@ bool Index::move(SnapshotGraph& held, const Target& target) {
         slot_->statistics().changes_applied += batch.size();
     }
     const std::uint64_t others_changes = batch.size();
-    if (target.buffer != nullptr &&
-        !target.buffer->advance(held.own, target.command, *layout_, batch))
+    if (!target.buffers.advance(held.own, target.command, *layout_, batch))
         return false;
     held.own_changes += batch.size() - others_changes;
     if (batch.size() > 0)
@@ -180,7 +178,7 @@ bool Index::start_over(SnapshotGraph& held, const Target& target, bool may_build
     held = {.graph = held.graph ? std::move(held.graph) : take_spare(),
             .layout = layout_,
             .horizon = target.horizon,
-            .own = ChangeBuffer::Cursor(target.base, target.buffer),
+            .own = OwnBuffers::Cursor(target.base, target.buffers),
             .follows_log = target.follows_log};
     SharedVersion shared(*layout_, *slot_, known_current_);
     const bool can_share = target.follows_log && !target.is_private;
@@ -222,7 +220,7 @@ Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
                         .base = base,
                         .is_private = is_private,
                         .follows_log = log_reaches(snapshot, horizon),
-                        .buffer = own_changes().buffer_of(layout_->capture)};
+                        .buffers = OwnBuffers(*layout_)};
 
     // While it is out of the list, an error destroys the graph and frees its pages.
     graphs_.reserve(graphs_.size() + 1);
@@ -300,7 +298,7 @@ std::shared_ptr<const Layout> Index::complete_for_commit() {
                                 .base = base,
                                 .is_private = true,
                                 .follows_log = true,
-                                .buffer = own_changes().buffer_of(layout_->capture)};
+                                .buffers = OwnBuffers(*layout_)};
         if (built->layout->fingerprint != layout_->fingerprint || built->own.base() != base ||
             !built->follows_log ||
             !translate_engine_errors(relation_, [&] { return move(*built, everything); }))
@@ -328,8 +326,7 @@ void Index::publish_after_commit(SnapshotGraph& held) {
     if (held.own.frontier() == FirstCommandId || base != slot_->chain().current_serial() ||
         base == store::Serial::none)
         return;
-    const ChangeBuffer* buffer = own_changes().buffer_of(held.layout->capture);
-    if (buffer == nullptr || !buffer->is_current(held.own, InvalidCommandId) ||
+    if (!OwnBuffers(*held.layout).is_current(held.own, InvalidCommandId) ||
         !held.horizon.add(U64FromFullTransactionId(GetTopFullTransactionIdIfAny())))
         return;
     ApplyTurn turn(*slot_);

@@ -1,7 +1,7 @@
 // One backend's access to one index: from a snapshot to the graph that it sees.
 #pragma once
 
-#include "capture/change_buffer.h"
+#include "capture/own_buffers.h"
 #include "definition/layout.h"
 #include "index/registry.h"
 #include "index/shared_version.h"
@@ -20,7 +20,7 @@ struct SnapshotGraph {
     std::unique_ptr<graph::Graph> graph;
     std::shared_ptr<const Layout> layout;
     Horizon horizon;
-    ChangeBuffer::Cursor own;
+    OwnBuffers::Cursor own;
     std::uint64_t own_changes = 0;   // how many have been applied to it
     bool follows_log = false;        // the log reaches its horizon
     bool publish_on_commit = false;  // it becomes the shared version on commit

@@ -44,14 +44,14 @@ void scan_leaves(const Layout& layout, Snapshot snapshot, CommandId command, Pro
     SnapshotData as_of_command = *snapshot;
     as_of_command.curcid = command;
     int64 rows = 0;
-    const PlannedEdges planned(layout.edges);
+    const PlannedEdges planned(layout.edges, layout.edges.tables);
     for (const Oid leaf : layout.leaves) {
         const pg::OpenRelation table(leaf, AccessShareLock);
         const pg::OwnedContext per_table = pg::make_context(CurrentMemoryContext, "dndtree scan");
         MemoryContext per_row = pg::make_context(per_table.get(), "dndtree row").release();
         const pg::UseContext use(per_table.get());
+        EdgeReader reader(planned, table.get(), layout.lineage_of(leaf));
         pg::call([&] {
-            const EdgeReader reader(planned, table.get());
             TupleTableSlot* row = table_slot_create(table.get(), nullptr);
             TableScanDesc scan =
                 table_beginscan_strat(table.get(), &as_of_command, 0, nullptr, true, false);
@@ -65,10 +65,11 @@ void scan_leaves(const Layout& layout, Snapshot snapshot, CommandId command, Pro
                         progress->count_block(rows);
 
                     MemoryContextSwitchTo(per_row);
-                    if (const std::optional<graph::Edge> edge = reader.read(row)) {
-                        reader.check_lengths(*edge);
-                        visit(*edge);
-                    }
+                    reader.read(row, [&](const graph::Edge& as_written) {
+                        const graph::Edge edge = reader.folded(as_written);
+                        reader.check_lengths(edge);
+                        visit(edge);
+                    });
                     MemoryContextSwitchTo(per_table.get());
                     MemoryContextReset(per_row);
                 }

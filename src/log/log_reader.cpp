@@ -13,12 +13,14 @@ struct Difference {
                const Horizon& newer) {
         const auto read = [&](Xid first, Xid end) {
             oldest = std::min(oldest, first);
-            scan.seek(layout.capture, first, end);
-            for (LogRow row{}; is_known && scan.next(row);) {
-                if (!newer.sees(row.xid))
-                    continue;
-                is_known = row.stamp == layout.edges.stamp;
-                packed.insert(packed.end(), row.bytes.begin(), row.bytes.end());
+            for (const Oid capture : layout.captures) {
+                scan.seek(capture, first, end);
+                for (LogRow row{}; is_known && scan.next(row);) {
+                    if (!newer.sees(row.xid))
+                        continue;
+                    is_known = row.stamp == layout.edges.stamp;
+                    packed.insert(packed.end(), row.bytes.begin(), row.bytes.end());
+                }
             }
         };
         for (const Xid xid : older.running) {
@@ -65,8 +67,10 @@ bool LogReader::read(const Layout& layout, const Horizon& from, const Horizon& t
     // a transaction's chunks, and must not unpack them.
     const Xid oldest_needed =
         keeps_trimmed_rows_for_us() ? forward.oldest : std::min(forward.oldest, back.oldest);
-    if (oldest_needed != last_xid && scan.trimmed_before(layout.capture) > oldest_needed)
-        return false;
+    for (const Oid capture : layout.captures) {
+        if (oldest_needed != last_xid && scan.trimmed_before(capture) > oldest_needed)
+            return false;
+    }
     forward.add_to(batch, layout, false);
     back.add_to(batch, layout, true);
     return true;

@@ -8,8 +8,10 @@ extern "C" {
 #include <catalog/pg_proc.h>
 #include <commands/trigger.h>
 #include <nodes/nodeFuncs.h>
+#include <parser/parse_relation.h>
 #include <pgstat.h>
 #include <utils/guc_tables.h>
+#include <utils/tuplesort.h>
 }
 
 #include <span>
@@ -77,6 +79,27 @@ inline Node* mutate_expression(Node* node, Node* (*mutator)(Node*, void*), void*
     const auto untyped = reinterpret_cast<void (*)()>(mutator);
     return expression_tree_mutator(node, reinterpret_cast<Node* (*)()>(untyped), context);
 #endif
+}
+
+// The columns of a table that a query needs the privilege to read.
+inline Bitmapset* selected_columns([[maybe_unused]] const Query& query, RangeTblEntry& table) {
+#if PG_VERSION_NUM >= 160000
+    return getRTEPermissionInfo(query.rteperminfos, &table)->selectedCols;
+#else
+    return table.selectedCols;
+#endif
+}
+
+// A copy of the next value of a sort of byteas, or null at the end.
+inline bytea* next_sorted_bytes(Tuplesortstate* sorter) {
+    Datum value = 0;
+    bool is_null = false;
+#if PG_VERSION_NUM >= 160000
+    const bool found = tuplesort_getdatum(sorter, true, true, &value, &is_null, nullptr);
+#else
+    const bool found = tuplesort_getdatum(sorter, true, &value, &is_null, nullptr);
+#endif
+    return found ? DatumGetByteaPP(value) : nullptr;
 }
 
 // Whether the column is computed when it is read.

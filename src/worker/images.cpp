@@ -107,7 +107,8 @@ Xid look_after_image(const Layout& layout, LogWriter& log, const Horizon& horizo
     const Xid image_xmax = image ? image->xmax : last_xid;
     if (logged.image_xmax != image_xmax)
         logged = {image_xmax, std::min(image_xmax, horizon.xmin()), 0, image ? round : 0};
-    logged.weight += log.weigh(layout.capture, logged.counted_before, horizon.xmin());
+    for (const Oid capture : layout.captures)
+        logged.weight += log.weigh(capture, logged.counted_before, horizon.xmin());
     logged.counted_before = std::max(logged.counted_before, horizon.xmin());
     if (logged.weight >= logged.next_image_at) {
         logged.next_image_at = logged.weight + round;

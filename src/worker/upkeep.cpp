@@ -51,7 +51,7 @@ bool tend(Oid capture) {
     const Horizon horizon(snapshot);
     const std::optional<CaptureTrigger> trigger = find_capture(capture);
     std::unique_ptr<Layout> layout = trigger ? layout_served_by(*trigger) : nullptr;
-    if (layout && layout->capture != capture)
+    if (layout && !layout->has_capture(capture))
         layout.reset();
     if (layout && !layout->log_reaches(snapshot))
         return false;
@@ -62,7 +62,7 @@ bool tend(Oid capture) {
         SharedVersion::KnownCurrent known_current;
         limit = SharedVersion(*layout, *slot, known_current).advance(horizon);
     }
-    if (!take_right_to_trim(capture))
+    if (!take_right_to_trim(capture) || (layout && !take_right_to_trim(layout->capture)))
         return false;
     LogWriter log(require_log_table());
     if (layout)

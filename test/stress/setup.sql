@@ -7,6 +7,20 @@ SELECT md5(source::text)::uuid AS source, md5(target::text)::uuid AS target FROM
 SELECT dnd_create_index('g'), dnd_create_index('g_text', parallel_edges => false),
        dnd_create_index('g_uuid', two_edge => false);
 
+-- A fourth has several edges a row and several tables. One of them is partitioned, and the view
+-- reads one of its partitions a second time.
+CREATE TABLE h (id int PRIMARY KEY, tags int[], spare int) PARTITION BY RANGE (id);
+CREATE TABLE h_low PARTITION OF h FOR VALUES FROM (MINVALUE) TO (3);
+CREATE TABLE h_high PARTITION OF h DEFAULT;
+CREATE VIEW g_shapes AS
+SELECT concat('v', source) AS source, concat('v', target) AS target FROM g WHERE id % 3 = 0
+UNION ALL
+SELECT concat('h', id), format('v%s', tag) FROM h, unnest(tags) WITH ORDINALITY t (tag, n)
+WHERE tag IS NOT NULL AND n <> 3
+UNION ALL
+SELECT 'v' || unnest(tags[:2]), other FROM h_low, LATERAL (VALUES ('v' || spare), (NULL)) v (other);
+SELECT dnd_create_index('g_shapes');
+
 -- A sequence counts whether or not the transaction commits.
 CREATE SEQUENCE checks;
 
@@ -18,6 +32,7 @@ CREATE FUNCTION checked(which int) RETURNS boolean LANGUAGE sql STABLE AS $$
     SELECT CASE which % 4
                WHEN 0 THEN oracle.agrees('g_text', parallel_edges => false)
                WHEN 1 THEN oracle.agrees('g_uuid', two_edge => false)
+               WHEN 2 THEN oracle.agrees('g_shapes')
                ELSE oracle.agrees('g')
            END AND nextval('checks') > 0
 $$;
@@ -26,7 +41,7 @@ CREATE FUNCTION write() RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     row_id int := pick(24);
 BEGIN
-    CASE pick(5)
+    CASE pick(8)
     WHEN 0 THEN
         DELETE FROM g WHERE id IN (row_id, row_id + 1);
     WHEN 1 THEN
@@ -39,6 +54,15 @@ BEGIN
         WITH gone AS (DELETE FROM g WHERE id = row_id RETURNING *)
         INSERT INTO g SELECT (id + 1) % 24, target, pick(16) FROM gone WHERE checked(id)
         ON CONFLICT DO NOTHING;
+    WHEN 4 THEN
+        INSERT INTO h SELECT row_id % 6, array(SELECT pick(16) FROM generate_series(1, row_id % 5))
+        ON CONFLICT (id) DO UPDATE SET tags = h.tags[2:] || excluded.tags[:1], spare = pick(16);
+    WHEN 5 THEN
+        UPDATE h SET id = (id + 3) % 6, tags = tags[:3] || pick(16) WHERE id = row_id % 6
+        AND NOT EXISTS (SELECT FROM h WHERE id = (row_id + 3) % 6);
+    WHEN 6 THEN
+        WITH gone AS (DELETE FROM h WHERE id = row_id % 6 RETURNING *)
+        UPDATE g SET source = tags[1] FROM gone WHERE g.id = row_id;
     ELSE
         INSERT INTO g SELECT row_id + i, pick(16), pick(16) FROM generate_series(0, 2) i
         ON CONFLICT (id) DO UPDATE SET source = excluded.source;

@@ -44,7 +44,7 @@ sub transaction
 	my $end = one_of(
 		('COMMIT') x 5,
 		'ROLLBACK',
-		map { "PREPARE TRANSACTION $name; SELECT checked(2); $_ PREPARED $name" }
+		map { "PREPARE TRANSACTION $name; SELECT checked(2 + pick(2)); $_ PREPARED $name" }
 		  qw(COMMIT ROLLBACK));
 	return join ";\n", "BEGIN ISOLATION LEVEL $level", @steps, "$end;\n";
 }
@@ -103,6 +103,7 @@ my $expected = join q{|},
   'canceling statement', 'terminating connection',
   'could not serialize access', 'deadlock detected',
   'current transaction is aborted', 'duplicate key value',
+  'already moved to another partition',
   'prepared transaction with identifier', 'savepoint "s" does not exist',
   'connection to client lost', 'there is no transaction in progress',
   'is not a PostgreSQL (?:backend|server) process', 'could not send signal';
@@ -115,10 +116,10 @@ diag("$seconds s: $checks checks, $mismatches mismatches, $interruptions cancels
 
 is_deeply([ splice @complaints, 0, 10 ], [], 'no mismatch, warning or unexpected error');
 cmp_ok($checks, '>', $connections, 'checks were made');
-is($node->safe_psql('postgres', 'SELECT bool_and(checked(i)) FROM generate_series(0, 2) i'),
+is($node->safe_psql('postgres', 'SELECT bool_and(checked(i)) FROM generate_series(0, 3) i'),
 	't', 'the indexes are right at the end');
-is(builds($node, $_), 1, "$_ was built once") for qw(g g_text g_uuid);
-is($node->safe_psql('postgres', 'DROP TABLE g CASCADE; SELECT used_bytes FROM dnd_memory'),
+is(builds($node, $_), 1, "$_ was built once") for qw(g g_text g_uuid g_shapes);
+is($node->safe_psql('postgres', 'DROP TABLE g, h CASCADE; SELECT used_bytes FROM dnd_memory'),
 	0, 'no pin or page is left behind');
 
 done_testing();

@@ -270,6 +270,7 @@ sub install_under_running_server
 	$_->quit for $writing, $reading;
 
 	check_shared_management('new files', old => $old, new => $new);
+	check_new_shapes($new);
 	check_worker($new);
 	catch_up();
 	is_never_wrong($_, 'the standby reads after the log was trimmed')
@@ -300,6 +301,26 @@ sub check_shared_management
 		}
 		succeeds($sessions{$manager}, 'DROP TABLE app.shared', "$when: and drops it");
 	}
+	return;
+}
+
+# The old library cannot work out the edges of these, and must log that it does not know them.
+sub check_new_shapes
+{
+	my ($new) = @_;
+	$new->query_safe(<<~'SQL');
+		CREATE TABLE app.first (source int, target int);
+		CREATE TABLE app.second (source int, targets int[]);
+		CREATE VIEW app.united AS
+		    TABLE app.first UNION ALL SELECT source, unnest(targets) FROM app.second;
+		SELECT FROM dnd_create_index('app.united')
+		SQL
+	for my $row (q{app.second VALUES (1, '{2, 3}')}, 'app.first VALUES (3, 4)')
+	{
+		succeeds($old, "INSERT INTO $row", "an old session inserts into $row");
+		is_right($new, 'and a view over both tables has the row', 'app.united');
+	}
+	$new->query_safe('DROP VIEW app.united; DROP TABLE app.first, app.second');
 	return;
 }
 
