@@ -73,6 +73,16 @@ public:
         return {table.offset, table.end()};
     }
 
+    // Takes the first neighbour off `slots`. None if there is no more.
+    VertexId next_neighbour(Range& slots) const {
+        while (slots.first < slots.end) {
+            store::step();
+            if (const VertexId found = slots_[slots.first++].neighbour; found != VertexId::none)
+                return found;
+        }
+        return VertexId::none;
+    }
+
     // Visits the neighbours in the first bucket of `slots`, and takes it off them.
     // Stops early if `visit` returns true.
     template <typename Visit>

@@ -44,6 +44,19 @@ public:
         return lower != VertexId::none && forest_.node(lower).label == 0;
     }
 
+    // The number of vertices on u's side of bridge u-v.
+    std::uint32_t side_size(VertexId u, VertexId v) const {
+        return forest_.parent(u) == v ? forest_.subtree_size(u)
+                                      : components_.size(u) - forest_.subtree_size(v);
+    }
+
+    // The cover label of edge u-v, whatever its number of rows.
+    Label label(VertexId u, VertexId v) const {
+        const VertexId lower = forest_.lower_end(u, v);
+        return (lower == VertexId::none ? adjacency_.label(u, v) : forest_.node(lower).label) &
+               ~CoverLabels::doubled;
+    }
+
     // The forest's path from u to v, which must be connected.
     void path(VertexId u, VertexId v, VertexList& vertices) const;
 

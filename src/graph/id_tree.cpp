@@ -41,6 +41,7 @@ void IdTree::grow_ancestors(VertexId vertex, std::int32_t amount) {
         store::step();
         Node& node = nodes_.edit(at);
         node.size += amount;
+        node.is_above_tail = false;
         below_root = std::exchange(total, node.size);
         at = node.parent;
     }
@@ -49,6 +50,15 @@ void IdTree::grow_ancestors(VertexId vertex, std::int32_t amount) {
     while (nodes_[vertex].size <= total / 2)
         vertex = parent(vertex);
     reroot(vertex);
+}
+
+void IdTree::start_tail(VertexId vertex, VertexId leaf) {
+    nodes_.edit(vertex) = {leaf, -1, 0};
+    state_.tail_end = vertex;
+    for (VertexId at = leaf; at != VertexId::none; at = parent(at)) {
+        store::step();
+        nodes_.edit(at).is_above_tail = true;
+    }
 }
 
 void IdTree::settle_tail() {
@@ -81,9 +91,9 @@ void IdTree::link(VertexId u, VertexId v) {
         return;
     }
     settle();
-    if (is_alone()) {
-        nodes_.edit(u) = {v, -1, 0};
-        state_.tail_end = u;
+    // A tail costs a second walk to the root, so start one only where a chain may be growing.
+    if (is_alone() && nodes_[v].size == 1) {
+        start_tail(u, v);
         return;
     }
     reroot(u);
@@ -211,12 +221,16 @@ void IdTree::check(VertexId vertex) const {
         throw Corruption("has a subtree no smaller than its parent's");
 
     std::int64_t size = 1;
+    bool has_tail_below = false;
     adjacency_.each_neighbour(vertex, [&](VertexId y) {
-        if (parent(y) == vertex)
-            size += std::max(nodes_[y].size, 0);
+        const Node child = nodes_[y];
+        if (child.parent != vertex)
+            return;
+        size += std::max(child.size, 0);
+        has_tail_below |= child.size < 0 || child.is_above_tail;
     });
     const bool in_tail = node.size < 0 && state_.tail_end != VertexId::none;
-    if (size != (in_tail ? 1 : node.size))
+    if (size != (in_tail ? 1 : node.size) || node.is_above_tail != (has_tail_below && !in_tail))
         throw Corruption("has the wrong subtree size");
 }
 

@@ -23,7 +23,8 @@ public:
     // The tail is a path of the newest leaves, each hung on the one before, that
     // their ancestors' sizes do not count yet. It lets a chain grow at its end
     // in constant time. Its vertices have the sizes -1, -2, ..., so that sizes
-    // still fall strictly on the way down.
+    // still fall strictly on the way down. Its ancestors are flagged, so that
+    // readers can tell their true sizes.
     struct State {
         VertexId tail_end;
     };
@@ -32,6 +33,7 @@ public:
         VertexId parent;
         std::int32_t size;
         Label label;
+        bool is_above_tail = false;
     };
 
     // The numbers of tree edges from two vertices up to where they meet.
@@ -63,6 +65,15 @@ public:
     void prefetch(VertexId vertex) const { nodes_.prefetch(vertex); }
     Node& edit(VertexId vertex) { return nodes_.edit(vertex); }
     VertexId parent(VertexId vertex) const { return nodes_[vertex].parent; }
+
+    // With the tail counted in.
+    std::uint32_t subtree_size(VertexId vertex) const {
+        const Node node = nodes_[vertex];
+        if (node.size > 0 && !node.is_above_tail)
+            return node.size;
+        const std::int32_t tail_length = -nodes_[state_.tail_end].size;
+        return tail_length + (node.size > 0 ? node.size : node.size + 1);
+    }
 
     // The lower end of tree edge u-v, or none if there is no such tree edge.
     VertexId lower_end(VertexId u, VertexId v) const {
@@ -141,6 +152,7 @@ public:
     void check(VertexId vertex) const;
 
 private:
+    void start_tail(VertexId vertex, VertexId leaf);
     void settle_tail();
     bool is_inside(VertexId vertex, VertexId lower, std::int32_t subtree_size);
     void mark(VertexId vertex);
