@@ -131,3 +131,157 @@ $$;
 
 -- Whatever ALTER DEFAULT PRIVILEGES says, everybody's DDL calls these.
 GRANT EXECUTE ON FUNCTION dndtree_internal.load(), dndtree_internal.follow_ddl() TO PUBLIC;
+
+-- What if
+--
+-- Those that take losses are not STRICT, since array_agg() of no rows is NULL.
+
+CREATE FUNCTION connected_without(edges regclass, u bigint, v bigint,
+                                  without_edges bigint[] DEFAULT '{}',
+                                  without_vertices bigint[] DEFAULT '{}')
+    RETURNS boolean
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 50
+    AS 'MODULE_PATHNAME', 'dndtree_connected_without';
+COMMENT ON FUNCTION connected_without(regclass, bigint, bigint, bigint[], bigint[]) IS
+    'whether a path would still join u and v after the loss of these edges and vertices';
+
+CREATE FUNCTION connected_without(edges regclass, u text, v text,
+                                  without_edges text[] DEFAULT '{}',
+                                  without_vertices text[] DEFAULT '{}')
+    RETURNS boolean
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 50
+    AS 'MODULE_PATHNAME', 'dndtree_connected_without';
+COMMENT ON FUNCTION connected_without(regclass, text, text, text[], text[]) IS
+    'whether a path would still join u and v after the loss of these edges and vertices';
+
+CREATE FUNCTION connected_without(edges regclass, u uuid, v uuid,
+                                  without_edges uuid[] DEFAULT '{}',
+                                  without_vertices uuid[] DEFAULT '{}')
+    RETURNS boolean
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 50
+    AS 'MODULE_PATHNAME', 'dndtree_connected_without';
+COMMENT ON FUNCTION connected_without(regclass, uuid, uuid, uuid[], uuid[]) IS
+    'whether a path would still join u and v after the loss of these edges and vertices';
+
+CREATE FUNCTION cut_off(edges regclass, roots bigint[],
+                        without_edges bigint[] DEFAULT '{}',
+                        without_vertices bigint[] DEFAULT '{}')
+    RETURNS SETOF bigint
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 100
+    AS 'MODULE_PATHNAME', 'dndtree_cut_off';
+COMMENT ON FUNCTION cut_off(regclass, bigint[], bigint[], bigint[]) IS
+    'the vertices that the loss of these edges and vertices would part from all roots';
+
+CREATE FUNCTION cut_off(edges regclass, roots text[],
+                        without_edges text[] DEFAULT '{}',
+                        without_vertices text[] DEFAULT '{}')
+    RETURNS SETOF text
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 100
+    AS 'MODULE_PATHNAME', 'dndtree_cut_off';
+COMMENT ON FUNCTION cut_off(regclass, text[], text[], text[]) IS
+    'the vertices that the loss of these edges and vertices would part from all roots';
+
+CREATE FUNCTION cut_off(edges regclass, roots uuid[],
+                        without_edges uuid[] DEFAULT '{}',
+                        without_vertices uuid[] DEFAULT '{}')
+    RETURNS SETOF uuid
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 100
+    AS 'MODULE_PATHNAME', 'dndtree_cut_off';
+COMMENT ON FUNCTION cut_off(regclass, uuid[], uuid[], uuid[]) IS
+    'the vertices that the loss of these edges and vertices would part from all roots';
+
+CREATE FUNCTION cut_off_size(edges regclass, roots bigint[],
+                             without_edges bigint[] DEFAULT '{}',
+                             without_vertices bigint[] DEFAULT '{}')
+    RETURNS bigint
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 50
+    AS 'MODULE_PATHNAME', 'dndtree_cut_off_size';
+COMMENT ON FUNCTION cut_off_size(regclass, bigint[], bigint[], bigint[]) IS
+    'how many vertices the loss of these edges and vertices would part from all roots';
+
+CREATE FUNCTION cut_off_size(edges regclass, roots text[],
+                             without_edges text[] DEFAULT '{}',
+                             without_vertices text[] DEFAULT '{}')
+    RETURNS bigint
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 50
+    AS 'MODULE_PATHNAME', 'dndtree_cut_off_size';
+COMMENT ON FUNCTION cut_off_size(regclass, text[], text[], text[]) IS
+    'how many vertices the loss of these edges and vertices would part from all roots';
+
+CREATE FUNCTION cut_off_size(edges regclass, roots uuid[],
+                             without_edges uuid[] DEFAULT '{}',
+                             without_vertices uuid[] DEFAULT '{}')
+    RETURNS bigint
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 50
+    AS 'MODULE_PATHNAME', 'dndtree_cut_off_size';
+COMMENT ON FUNCTION cut_off_size(regclass, uuid[], uuid[], uuid[]) IS
+    'how many vertices the loss of these edges and vertices would part from all roots';
+
+-- No array type is preferred to another, so a call whose arrays are all untyped, such as '{1,2}'
+-- or a driver's list of strings, would be ambiguous. PostgreSQL gives it to these two.
+
+CREATE FUNCTION cut_off(edges regclass, roots text,
+                        without_edges text DEFAULT '{}',
+                        without_vertices text DEFAULT '{}')
+    RETURNS SETOF text
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 100 ROWS 100
+    AS 'MODULE_PATHNAME', 'dndtree_cut_off';
+COMMENT ON FUNCTION cut_off(regclass, text, text, text) IS
+    'cut_off for arrays that are written as strings';
+
+CREATE FUNCTION cut_off_size(edges regclass, roots text,
+                             without_edges text DEFAULT '{}',
+                             without_vertices text DEFAULT '{}')
+    RETURNS bigint
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 50
+    AS 'MODULE_PATHNAME', 'dndtree_cut_off_size';
+COMMENT ON FUNCTION cut_off_size(regclass, text, text, text) IS
+    'cut_off_size for arrays that are written as strings';
+
+CREATE FUNCTION side_size(edges regclass, u bigint, v bigint) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_side_size';
+COMMENT ON FUNCTION side_size(regclass, bigint, bigint) IS
+    'the number of vertices on u''s side of the bridge u-v; NULL if it is no bridge';
+
+CREATE FUNCTION side_size(edges regclass, u text, v text) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_side_size';
+COMMENT ON FUNCTION side_size(regclass, text, text) IS
+    'the number of vertices on u''s side of the bridge u-v; NULL if it is no bridge';
+
+CREATE FUNCTION side_size(edges regclass, u uuid, v uuid) RETURNS bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10
+    AS 'MODULE_PATHNAME', 'dndtree_side_size';
+COMMENT ON FUNCTION side_size(regclass, uuid, uuid) IS
+    'the number of vertices on u''s side of the bridge u-v; NULL if it is no bridge';
+
+CREATE FUNCTION is_articulation_point(edges regclass, v bigint) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 50
+    AS 'MODULE_PATHNAME', 'dndtree_is_articulation_point';
+COMMENT ON FUNCTION is_articulation_point(regclass, bigint) IS
+    'whether the loss of v would split the rest of its component';
+
+CREATE FUNCTION is_articulation_point(edges regclass, v text) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 50
+    AS 'MODULE_PATHNAME', 'dndtree_is_articulation_point';
+COMMENT ON FUNCTION is_articulation_point(regclass, text) IS
+    'whether the loss of v would split the rest of its component';
+
+CREATE FUNCTION is_articulation_point(edges regclass, v uuid) RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 50
+    AS 'MODULE_PATHNAME', 'dndtree_is_articulation_point';
+COMMENT ON FUNCTION is_articulation_point(regclass, uuid) IS
+    'whether the loss of v would split the rest of its component';
+
+CREATE FUNCTION articulation_points(edges regclass) RETURNS SETOF bigint
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10000 ROWS 1000
+    AS 'MODULE_PATHNAME', 'dndtree_articulation_points';
+COMMENT ON FUNCTION articulation_points(regclass) IS
+    'all vertices whose loss would split the rest of their component';
+
+CREATE FUNCTION articulation_points(edges regclass, key_type anyelement) RETURNS SETOF anyelement
+    LANGUAGE c STABLE PARALLEL RESTRICTED COST 10000 ROWS 1000
+    AS 'MODULE_PATHNAME', 'dndtree_articulation_points';
+COMMENT ON FUNCTION articulation_points(regclass, anyelement) IS
+    'all vertices whose loss would split the rest of their component';

@@ -2,6 +2,7 @@
 #include "api/keys.h"
 #include "api/open_graph.h"
 #include "api/row_stream.h"
+#include "graph/articulation_points.h"
 
 namespace dnd::api {
 namespace {
@@ -129,14 +130,27 @@ struct Bridges : Listing {
     }
 };
 
+class ArticulationPoints : Listing {
+public:
+    ArticulationPoints(Oid key_type, FunctionCallInfo fcinfo, Level level)
+        : Listing(key_type, fcinfo, level), search_(*open.graph) {}
+
+    bool next(Row& row) {
+        const VertexId vertex = search_.next();
+        if (vertex == VertexId::none)
+            return false;
+        row.add(write(vertex));
+        return true;
+    }
+
+private:
+    graph::ArticulationSearch search_;
+};
+
 // These cannot be STRICT, since key_type is usually NULL.
 template <typename Source>
 Datum list_graph(FunctionCallInfo fcinfo, Level level) {
-    struct Nothing {
-        explicit Nothing(Oid /*type*/) {}
-        static bool next(Row& /*row*/) { return false; }
-    };
-    return PG_ARGISNULL(0) ? stream_rows<Nothing>(fcinfo)
+    return PG_ARGISNULL(0) ? stream_rows<NoRows>(fcinfo)
                            : stream_rows<Source>(fcinfo, fcinfo, level);
 }
 
@@ -168,6 +182,10 @@ SQL_FUNCTION(vertices) {
 
 SQL_FUNCTION(bridges) {
     return list_graph<Bridges>(fcinfo, Level::two_edge);
+}
+
+SQL_FUNCTION(articulation_points) {
+    return list_graph<ArticulationPoints>(fcinfo, Level::connected);
 }
 
 }  // namespace dnd::api

@@ -37,6 +37,12 @@ private:
     std::size_t size_ = 0;
 };
 
+// The Source for a NULL argument of a function that cannot be STRICT.
+struct NoRows {
+    explicit NoRows(Oid /*type*/) {}
+    static bool next(Row& /*row*/) { return false; }
+};
+
 // The first call makes a Source(type of the first column, arguments...). Each call
 // then asks its next(Row&) for a row, until that returns false.
 template <typename Source, typename... Arguments>

@@ -1,7 +1,9 @@
 // The queries that return one value.
+#include "api/call_site.h"
 #include "api/default_graph.h"
 #include "api/keys.h"
 #include "api/open_graph.h"
+#include "graph/articulation_points.h"
 
 extern "C" {
 #include <utils/array.h>
@@ -14,7 +16,7 @@ namespace {
 class Arguments {
 public:
     Arguments(FunctionCallInfo fcinfo, int keys)
-        : fcinfo_(fcinfo), first_key_(PG_NARGS() - keys), open(open_for_call()), type(key_type()) {}
+        : fcinfo_(fcinfo), first_key_(PG_NARGS() - keys), open(open_for_call()), type(remembered_key_type(fcinfo)) {}
 
     graph::Key key(int i) const { return key_argument(open, value(i), type); }
     Vertex vertex(int i) const { return {open, value(i), type}; }
@@ -27,13 +29,6 @@ private:
         return open_graph(
             first_key_ == 0 ? default_graph(context) : DatumGetObjectId(fcinfo_->args[0].value),
             context);
-    }
-
-    Oid key_type() const {
-        void*& known = fcinfo_->flinfo->fn_extra;
-        if (known == nullptr) [[unlikely]]
-            known = DatumGetPointer(ObjectIdGetDatum(declared_key_type(fcinfo_)));
-        return DatumGetObjectId(PointerGetDatum(known));
     }
 
     FunctionCallInfo fcinfo_;
@@ -125,6 +120,23 @@ SQL_FUNCTION(is_bridge) {
     const Vertex v = arguments.vertex(1);
     return BoolGetDatum(!u.is_lone() && !v.is_lone() &&
                         arguments.open.graph->tree().is_bridge(u.id, v.id));
+}
+
+SQL_FUNCTION(side_size) {
+    const Arguments arguments(fcinfo, 2);
+    arguments.open.require(Level::two_edge);
+    const graph::DndTree& tree = arguments.open.graph->tree();
+    const Vertex u = arguments.vertex(0);
+    const Vertex v = arguments.vertex(1);
+    if (u.is_lone() || v.is_lone() || !tree.is_bridge(u.id, v.id))
+        PG_RETURN_NULL();
+    return Int64GetDatum(tree.side_size(u.id, v.id));
+}
+
+SQL_FUNCTION(is_articulation_point) {
+    const Arguments arguments(fcinfo, 1);
+    const Vertex v = arguments.vertex(0);
+    return BoolGetDatum(!v.is_lone() && graph::is_articulation_point(*arguments.open.graph, v.id));
 }
 
 SQL_FUNCTION(connecting_path) {

@@ -83,7 +83,7 @@ final class JdbcCalls {
         } catch (SQLException error) {
             got = error.getMessage().replace('\n', ' ');
         }
-        System.out.println(query + " " + list(values) + "\t" + got + "\t" + wanted);
+        System.out.println(query + " " + Arrays.deepToString(values) + "\t" + got + "\t" + wanted);
     }
 
     private static void checkQueries(Connection db, Graph g) {
@@ -112,11 +112,35 @@ final class JdbcCalls {
         expect(db, list(g.d, g.c), "* FROM bridges_between(?, ?, ?)", t, g.d, g.a);
     }
 
+    private static void checkWhatIf(Connection db, Graph g) throws SQLException {
+        String t = g.table;
+        String type = t.substring(0, t.length() - 1);
+        Array a = db.createArrayOf(type, new Object[] {g.a});
+        Array c = db.createArrayOf(type, new Object[] {g.c, null});
+        Array none = db.createArrayOf(type, new Object[] {});
+        Array bridge = db.createArrayOf(type, new Object[] {g.d, g.c});
+        Array pairs = db.createArrayOf(type, new Object[][] {{g.a, g.b}, {g.c, g.a}});
+        expect(db, list(true), "connected_without(?, ?, ?)", t, g.a, g.d);
+        expect(db, list(false), "connected_without(?, ?, ?, ?)", t, g.a, g.d, bridge);
+        expect(db, list(true), "connected_without(?, ?, ?, ?, ?)", t, g.b, g.d, pairs, none);
+        expect(db, list(false), "connected_without(?, ?, ?, ?, ?)", t, g.a, g.d, null, c);
+        expect(db, list(g.d), "cut_off(?, ?, ?)", t, a, bridge);
+        expect(db, list(g.d), "cut_off(?, ?, ?, ?)", t, a, new Null(Types.ARRAY), c);
+        expect(db, list(3), "cut_off_size(?, ?, ?)", t, a, pairs);
+        expect(db, list(1), "cut_off_size(?, ?, without_vertices => ?)", t, a, c);
+        expect(db, list(1), "cut_off_size(?, ARRAY[?], ARRAY[?, ?])", t, g.a, g.c, g.d);
+        expect(db, list(1), "cut_off_size(?, ?, ?)", t, new String[] {g.a.toString()},
+               new String[][] {{g.c.toString(), g.d.toString()}});
+        expect(db, list(3), "side_size(?, ?, ?)", t, g.c, g.d);
+        expect(db, list(true), "is_articulation_point(?, ?)", t, g.c);
+    }
+
     private static void checkListings(Connection db, Graph g) {
         String arguments = g.a instanceof Number ? "(?)"
                            : g.a instanceof UUID ? "(?, NULL::uuid)"
                                                  : "(?, NULL::text)";
         expect(db, list(g.c, g.d), "* FROM bridges" + arguments, g.table);
+        expect(db, list(g.c), "* FROM articulation_points" + arguments, g.table);
         expect(db, list(g.a, 4), "* FROM components" + arguments, g.table);
         expect(db, list(g.d, 1, g.a, 3), "* FROM two_edge_components" + arguments + " ORDER BY 2",
                g.table);
@@ -154,6 +178,7 @@ final class JdbcCalls {
         run(db, "INSERT INTO " + quoted(g.table) + " VALUES (?, ?), (?, ?), (?, ?), (?, ?)",
             g.a, g.b, g.b, g.c, g.c, g.a, g.c, g.d);
         checkQueries(db, g);
+        checkWhatIf(db, g);
         checkListings(db, g);
         checkTransactions(db, other, g);
         run(db, "SELECT dnd_reindex(?)", g.table);

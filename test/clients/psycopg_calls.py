@@ -72,10 +72,34 @@ def check_queries(db: Connection, table: str) -> None:
     expect(db, "SELECT * FROM bridges_between(%s, %s, %s)", (table, d, a), (d, c))
 
 
+def check_what_if(db: Connection, table: str) -> None:
+    a, b, c, d = GRAPHS[table]
+    for query, keys, value in (
+        ("connected_without(%s, %s, %s)", (a, d), True),
+        ("connected_without(%s, %s, %s, %s)", (a, d, [c, d]), False),
+        ("connected_without(%s, %s, %s, %s, %s)", (a, d, [[a, c]], []), True),
+        ("connected_without(%s, %s, %s, %s, %s)", (a, d, None, [c, None]), False),
+        ("connected_without(%s, %s, %s, without_vertices => %s)", (a, d, [b]), True),
+        ("cut_off(%s, %s, %s)", ([b], [c, d]), d),
+        ("cut_off(%b, %b, %b)", ([b], [[c, d]]), d),
+        ("cut_off(%s, %s, %s, %s)", ([a], [], [c]), d),
+        ("cut_off(%s, %s, %s)", ([str(a)], [str(c), str(d)]), str(d)),
+        ("cut_off_size(%s, %s)", ([a],), 0),
+        ("cut_off_size(%s, %s, %s, %s)", ([], [], None), 0),
+        ("cut_off_size(%s, %s)", (None,), None),
+        ("cut_off_size(%s, %s, %s)", ([b], [[a, b], [c, b]]), 3),
+        ("cut_off_size(%s, roots => %s, without_vertices => %s)", ([d], [c]), 2),
+        ("side_size(%s, %s, %s)", (c, d), 3),
+        ("is_articulation_point(%s, %s)", (c,), True),
+    ):
+        expect(db, "SELECT " + query, (table, *keys), (value,))
+
+
 def check_listings(db: Connection, table: str) -> None:
     a, _, c, d = GRAPHS[table]
     arguments = {int: "(%s)", str: "(%s, NULL::text)", UUID: "(%s, NULL::uuid)"}[type(a)]
     expect(db, f"SELECT * FROM bridges{arguments}", (table,), (c, d))
+    expect(db, f"SELECT * FROM articulation_points{arguments}", (table,), (c,))
     expect(db, f"SELECT * FROM components{arguments}", (table,), (a, 4))
     expect(db, f"SELECT * FROM two_edge_components{arguments} ORDER BY 2", (table,), (d, 1), (a, 3))
     expect(db, f"SELECT * FROM vertices{arguments} WHERE vertex = %s", (table, d), (d, a, d))
@@ -105,6 +129,7 @@ def check_graph(db: Connection, other: Connection, table: str) -> None:
         sql.SQL("INSERT INTO {} VALUES (%s, %s), (%s, %s), (%s, %s), (%s, %s)")
         .format(name), (a, b, b, c, c, a, c, d))
     check_queries(db, table)
+    check_what_if(db, table)
     check_listings(db, table)
     check_transactions(db, other, table)
     db.execute("SELECT dnd_reindex(%s)", (table,))

@@ -136,3 +136,94 @@ BEGIN
     RETURN true;
 END
 $$;
+
+-- "What if". Here a graph is the rows a[i]-b[i], with their keys as text.
+
+-- What the roots reach without some rows and vertices. A pair takes out one row.
+CREATE FUNCTION oracle.reach_without(a text[], b text[], roots text[], pairs text[], lost text[])
+RETURNS text[] LANGUAGE sql IMMUTABLE AS $$
+    WITH RECURSIVE kept (x, y) AS (
+        SELECT least(x, y), greatest(x, y) FROM unnest(a, b) e (x, y)
+        WHERE x <> ALL (lost) AND y <> ALL (lost)
+        EXCEPT ALL
+        SELECT least(pairs[i][1], pairs[i][2]), greatest(pairs[i][1], pairs[i][2])
+        FROM generate_subscripts(pairs, 1) i),
+    r (v) AS (
+        SELECT v FROM unnest(roots) v WHERE v <> ALL (lost)
+        UNION
+        SELECT CASE v WHEN x THEN y ELSE x END FROM r JOIN kept ON v IN (x, y))
+    SELECT array(SELECT v FROM r ORDER BY v)
+$$;
+
+CREATE FUNCTION oracle.pick(keys text[], count int) RETURNS text[] LANGUAGE sql AS $$
+    SELECT array(SELECT keys[1 + floor(random() * cardinality(keys))]
+                 FROM generate_series(1, count) WHERE keys <> '{}')
+$$;
+
+-- Checks all weak points and some random losses, with arguments of the type of `key_type`.
+-- True, or an error that begins with MISMATCH.
+CREATE FUNCTION oracle.what_if_agrees(edges regclass, key_type anyelement,
+                                      two_edge boolean DEFAULT true,
+                                      parallel_edges boolean DEFAULT true)
+RETURNS boolean LANGUAGE plpgsql STABLE SET jit = off AS $$
+DECLARE
+    type regtype := pg_typeof(key_type);
+    a text[];
+    b text[];
+    keys text[];
+    points text[];
+    roots text[];
+    pairs text[];
+    lost text[];
+    wanted text[];
+    got record;
+BEGIN
+    EXECUTE format($q$
+        SELECT coalesce(array_agg(x), '{}'), coalesce(array_agg(y), '{}')
+        FROM (SELECT %s least(source, target)::text, greatest(source, target)::text FROM %s
+              WHERE (source, target) IS NOT NULL) e (x, y)
+    $q$, CASE WHEN NOT parallel_edges THEN 'DISTINCT' END, edges) INTO a, b;
+    keys := array(SELECT DISTINCT unnest(a || b));
+
+    points := array(
+        SELECT v FROM unnest(keys) v,
+                      array_remove(oracle.reach_without(a, b, ARRAY[v], '{}', '{}'), v) others
+        WHERE oracle.reach_without(a, b, others[:1], '{}', ARRAY[v]) <> others ORDER BY v);
+    PERFORM oracle.expect('articulation_points',
+        array(SELECT v::text FROM articulation_points(edges, key_type) v ORDER BY 1), points);
+    EXECUTE format('SELECT array(SELECT v FROM unnest($2) v '
+                   'WHERE is_articulation_point($1, v::%s) ORDER BY v) AS points', type)
+    INTO got USING edges, keys;
+    PERFORM oracle.expect('is_articulation_point', got.points, points);
+
+    IF two_edge THEN
+        PERFORM oracle.expect(format('side_size of %s, %s', u, v), side_size(edges, u, v),
+                              CASE WHEN v <> ALL (side) THEN cardinality(side)::bigint END)
+        FROM unnest(a || b, b || a) e (u, v),
+             oracle.reach_without(a, b, ARRAY[u], ARRAY[[u, v]], '{}') side;
+    END IF;
+
+    FOR trial IN 1 .. least(12, cardinality(a)) LOOP
+        roots := oracle.pick(keys, 1 + trial % 3);
+        lost := oracle.pick(keys, greatest(trial % 5 - 2, 0));
+        pairs := array(
+            SELECT CASE WHEN random() < 0.5 THEN ARRAY[a[i], b[i]] ELSE ARRAY[b[i], a[i]] END
+            FROM (SELECT 1 + floor(random() * cardinality(a))::int
+                  FROM generate_series(1, trial / 2)) picked (i)) || ARRAY[oracle.pick(keys, 2)];
+        EXECUTE format($q$
+            SELECT array(SELECT v::text FROM cut_off($1, $2::%1$s[], $3::%1$s[], $4::%1$s[]) v
+                         ORDER BY 1) AS cut_off,
+                   cut_off_size($1, $2::%1$s[], $3::%1$s[], $4::%1$s[]) AS size,
+                   array(SELECT v FROM unnest($5) v
+                         WHERE connected_without($1, $2[1]::%1$s, v::%1$s, $3::%1$s[], $4::%1$s[])
+                         ORDER BY v) AS connected
+        $q$, type) INTO got USING edges, roots, pairs, lost, keys;
+        wanted := array(SELECT unnest(oracle.reach_without(a, b, roots, '{}', '{}'))
+                        EXCEPT SELECT unnest(oracle.reach_without(a, b, roots, pairs, lost) || lost)
+                        ORDER BY 1);
+        PERFORM oracle.expect(format('roots %s without %s and %s', roots, pairs, lost), got::text,
+            (wanted, cardinality(wanted), oracle.reach_without(a, b, roots[:1], pairs, lost))::text);
+    END LOOP;
+    RETURN true;
+END
+$$;

@@ -40,5 +40,8 @@ sub check_script
 $node->safe_psql('postgres', 'CREATE DATABASE empty');
 check_script('README', 'empty', (sql_blocks('README.md'))[0]);
 check_script('recipes', 'postgres', join q{}, sql_blocks('docs/recipes.md'));
+$node->safe_psql('postgres', 'CREATE DATABASE what_if');
+$node->safe_psql('what_if', 'CREATE EXTENSION dndtree');
+check_script('what if', 'what_if', join q{}, sql_blocks('docs/what-if.md'));
 
 done_testing();
