@@ -59,7 +59,8 @@ def several_edges(bench: Workbench, root: int) -> Iterator[Result]:
                 WHERE n = ({position}) % count GROUP BY study""")
         ours, theirs = medians(5, partial(study, ask), partial(study, write))
         bench.run("DROP TABLE losses")
-        yield Result(f"loss of 2 to 5 {name} edges", "DELETE, query, ROLLBACK TO", ours, theirs, 0.5)
+        yield Result(f"loss of 2 to 5 {name} edges", "DELETE, query, ROLLBACK TO",
+                     ours, theirs, 0.5)
 
 
 def weak_points(bench: Workbench) -> Iterator[Result]:
@@ -76,7 +77,7 @@ def weak_points(bench: Workbench) -> Iterator[Result]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("edges", type=Path, nargs="+", help="CSV of positive integers, with a header")
+    parser.add_argument("edges", type=Path, nargs="+", help="CSV of integers, with a header")
     for edges in parser.parse_args().edges:
         print(f"\n### {edges.name.split('.')[0]}\n\n{report.TABLE_HEAD}", flush=True)
         bench = Workbench(edges, text_keys=False)

@@ -77,7 +77,8 @@ graph::VertexList KeyArrays::read(NullableDatum argument, const char* name, Shap
     const ArrayElements elements(array, type);
     const auto vertex_at = [&](int i) {
         store::step();
-        return elements.nulls[i] ? graph::VertexId::none : Vertex(open_, elements.values[i], type).id;
+        return elements.nulls[i] ? graph::VertexId::none
+                                 : Vertex(open_, elements.values[i], type).id;
     };
     const int width = shape == Shape::pairs ? 2 : 1;
     for (int i = 0; i < elements.count; i += width) {

@@ -16,7 +16,10 @@ namespace {
 class Arguments {
 public:
     Arguments(FunctionCallInfo fcinfo, int keys)
-        : fcinfo_(fcinfo), first_key_(PG_NARGS() - keys), open(open_for_call()), type(remembered_key_type(fcinfo)) {}
+        : fcinfo_(fcinfo),
+          first_key_(PG_NARGS() - keys),
+          open(open_for_call()),
+          type(remembered_key_type(fcinfo)) {}
 
     graph::Key key(int i) const { return key_argument(open, value(i), type); }
     Vertex vertex(int i) const { return {open, value(i), type}; }

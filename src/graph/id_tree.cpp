@@ -52,6 +52,17 @@ void IdTree::grow_ancestors(VertexId vertex, std::int32_t amount) {
     reroot(vertex);
 }
 
+// Whether it is the last of several vertices that each have nothing else below them.
+bool IdTree::ends_chain(VertexId vertex) const {
+    constexpr std::int32_t chain_length = 4;
+    for (std::int32_t size = 1; size <= chain_length && vertex != VertexId::none; ++size) {
+        if (nodes_[vertex].size != size)
+            return false;
+        vertex = parent(vertex);
+    }
+    return true;
+}
+
 void IdTree::start_tail(VertexId vertex, VertexId leaf) {
     nodes_.edit(vertex) = {leaf, -1, 0};
     state_.tail_end = vertex;
@@ -91,8 +102,8 @@ void IdTree::link(VertexId u, VertexId v) {
         return;
     }
     settle();
-    // A tail costs a second walk to the root, so start one only where a chain may be growing.
-    if (is_alone() && nodes_[v].size == 1) {
+    // A tail costs a second walk to the root, so start one only where a chain is growing.
+    if (is_alone() && ends_chain(v)) {
         start_tail(u, v);
         return;
     }

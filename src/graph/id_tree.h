@@ -152,6 +152,7 @@ public:
     void check(VertexId vertex) const;
 
 private:
+    bool ends_chain(VertexId vertex) const;
     void start_tail(VertexId vertex, VertexId leaf);
     void settle_tail();
     bool is_inside(VertexId vertex, VertexId lower, std::int32_t subtree_size);

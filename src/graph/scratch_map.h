@@ -47,7 +47,8 @@ private:
     // Fibonacci hashing and linear probing.
     std::size_t position(Id id) const {
         const std::uint64_t mask = entries_.size() - 1;
-        std::size_t at = static_cast<std::uint64_t>(id) * 0x9e3779b97f4a7c15 >> std::countl_zero(mask);
+        std::size_t at =
+            static_cast<std::uint64_t>(id) * 0x9e3779b97f4a7c15 >> std::countl_zero(mask);
         while (entries_[at].id != id && entries_[at].id != Id{})
             at = (at + 1) & mask;
         return at;

@@ -58,7 +58,9 @@ private:
     };
 
     std::uint32_t representative(std::uint32_t search, std::uint32_t Search::*link);
-    std::uint32_t merged(std::uint32_t search) { return representative(search, &Search::merged_into); }
+    std::uint32_t merged(std::uint32_t search) {
+        return representative(search, &Search::merged_into);
+    }
     std::uint32_t cluster(std::uint32_t search) { return representative(search, &Search::cluster); }
 
     std::uint32_t start_at(VertexId vertex);

@@ -36,7 +36,7 @@ for my $view (sort keys %views)
 }
 my $agrees = 'SELECT ' . join ' AND ', @checks;
 
-# Random rows, some of them loops or doubled, and then a chain that grows leaf by leaf.
+# Random rows, some of them loops or doubled, and then a chain that becomes the ID-Tree's tail.
 sub change
 {
 	my $rows = join ', ', map { sprintf '(%d, %d)', rand 14, rand 14 } 0 .. rand 9;
@@ -45,7 +45,8 @@ sub change
 		DELETE FROM links WHERE random() < 0.3 OR b >= 20;
 		INSERT INTO links VALUES $rows;
 		INSERT INTO links SELECT b, a FROM links WHERE random() < 0.1;
-		INSERT INTO links VALUES ($from, 20), (20, 21), (21, 22)
+		SELECT component_count(edges) FROM dnd_indexes;
+		INSERT INTO links SELECT $from, 20 UNION ALL SELECT i, i + 1 FROM generate_series(20, 25) i
 		SQL
 }
 

@@ -147,6 +147,7 @@ protected:
 
 TEST_F(WhatIf, RandomMultigraphsAgreeWithTheDefinitions) {
     std::mt19937_64 random = seeded_random();
+    int tails = 0;
     for (int round = 0; round < 160; ++round) {
         const graph::Options options{.two_edge = round % 4 != 0,
                                      .parallel_edges = round % 3 != 0,
@@ -157,10 +158,13 @@ TEST_F(WhatIf, RandomMultigraphsAgreeWithTheDefinitions) {
         for (auto count = 1 + random() % 25; count > 0; --count)
             rows.emplace_back(any_key(), any_key());
         graph = build(store, rows, options);
-        for (std::int64_t fresh = 100; fresh < 112; ++fresh) {
+        std::int64_t fresh = 100;
+        for (int change = 0; change < 10; ++change) {
             const std::size_t row = random() % rows.size();
-            if (random() % 2 == 0) {
-                add(rows.back().second, fresh);  // so that there is often a tail
+            if (random() % 4 == 0) {
+                for (auto length = 1 + random() % 8; length > 0; --length)
+                    add(rows.back().second, fresh++);
+                tails += graph->tree().forest().node(id(fresh - 1)).size < 0 ? 1 : 0;
             } else if (random() % 2 == 0 || rows.size() == 1) {
                 add(rows[row].first, any_key());
             } else {
@@ -173,6 +177,7 @@ TEST_F(WhatIf, RandomMultigraphsAgreeWithTheDefinitions) {
                 ASSERT_NO_FATAL_FAILURE(expect_random_loss(random));
         }
     }
+    EXPECT_GT(tails, 50);
 }
 
 TEST_F(WhatIf, AGrowingChainKnowsItsSidesWithoutAStep) {
