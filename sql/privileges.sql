@@ -41,6 +41,9 @@ SELECT sqlstate_of(format('SELECT %s(%s)', proname, (
            SELECT string_agg(CASE t::regtype::text WHEN 'regclass' THEN '''contacts'''
                                                    WHEN 'anyelement' THEN 'NULL::text'
                                                    WHEN 'uuid' THEN 'gen_random_uuid()'
+                                                   WHEN 'bigint[]' THEN 'ARRAY[1]'
+                                                   WHEN 'text[]' THEN 'ARRAY[''1'']'
+                                                   WHEN 'uuid[]' THEN 'ARRAY[gen_random_uuid()]'
                                                    ELSE '1::' || t::regtype END, ', ')
            FROM unnest(proargtypes) t))) AS state, count(DISTINCT proname) AS functions
 FROM pg_proc WHERE probin ~ 'dndtree' AND proargtypes[0] = 'regclass'::regtype AND provolatile = 's'

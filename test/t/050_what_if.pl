@@ -16,6 +16,36 @@ my ($writer, $reader) = map { open_session($node) } 1 .. 2;
 srand seed();
 $_->query_safe('SELECT setseed(' . rand() . ')') for $writer, $reader;
 
+# This comes first, while no other index has old versions to give back.
+$writer->query_safe(<<~'SQL');
+	CREATE TABLE ring AS SELECT i AS source, i % 100000 + 1 AS target FROM generate_series(1, 100000) i;
+	SELECT dnd_create_index('ring')
+	SQL
+my $halves = q{'ring', ARRAY[2], ARRAY[[1, 2], [50001, 50002]]};
+$reader->query_safe(q{SELECT component_count('ring')});
+my $used = used_bytes($node);
+is( outcome(
+		$reader, "BEGIN; SELECT cut_off_size($halves), count(*), pg_current_xact_id_if_assigned()
+		FROM cut_off($halves)"),
+	'50000|50000|',
+	'an outage takes no transaction id');
+is(used_bytes($node), $used, 'and no shared memory');
+is(outcome($reader, "SELECT 1 / (cut_off($halves) - 99000); ROLLBACK"),
+	'22012', 'a listing fails halfway');
+
+for my $call ("cut_off_size($halves)", "cut_off($halves)", q{articulation_points('ring')})
+{
+	is( outcome(
+			$reader, "SET statement_timeout = '100ms';
+			DO \$\$ BEGIN LOOP PERFORM $call; END LOOP; END \$\$; RESET statement_timeout"),
+		'57014',
+		"$call is cancelled");
+}
+is(used_bytes($node), $used, 'none of this has left a page behind');
+is(outcome($reader, q{SELECT dnd_verify('ring'), two_edge_component_count('ring')}),
+	't|1', 'or changed the index');
+is(builds($node, 'ring'), 1, 'or caused a build');
+
 # Each view's key for a number, its key type, two_edge and parallel_edges.
 my %views = (
 	integers => [ '%s', 'int', 'true', 'true' ],
@@ -71,36 +101,6 @@ $writer->query_safe(change());
 $node->wait_for_catchup($standby);
 is($standby->safe_psql('postgres', $agrees), 't', 'a standby answers too');
 $standby->stop;
-
-$writer->query_safe(<<~'SQL');
-	CREATE TABLE ring AS SELECT i AS source, i % 100000 + 1 AS target FROM generate_series(1, 100000) i;
-	SELECT dnd_create_index('ring')
-	SQL
-my $halves = q{'ring', ARRAY[2], ARRAY[[1, 2], [50001, 50002]]};
-$reader->query_safe('\set VERBOSITY sqlstate');
-$reader->query_safe(q{SELECT component_count('ring')});
-my $used = used_bytes($node);
-is( outcome(
-		$reader, "BEGIN; SELECT cut_off_size($halves), count(*), pg_current_xact_id_if_assigned()
-		FROM cut_off($halves)"),
-	'50000|50000|',
-	'an outage takes no transaction id');
-is(used_bytes($node), $used, 'and no shared memory');
-is(outcome($reader, "SELECT 1 / (cut_off($halves) - 99000); ROLLBACK"),
-	'22012', 'a listing fails halfway');
-
-for my $call ("cut_off_size($halves)", "cut_off($halves)", q{articulation_points('ring')})
-{
-	is( outcome(
-			$reader, "SET statement_timeout = '100ms';
-			DO \$\$ BEGIN LOOP PERFORM $call; END LOOP; END \$\$; RESET statement_timeout"),
-		'57014',
-		"$call is cancelled");
-}
-is(used_bytes($node), $used, 'none of this has left a page behind');
-is(outcome($reader, q{SELECT dnd_verify('ring'), two_edge_component_count('ring')}),
-	't|1', 'or changed the index');
-is(builds($node, 'ring'), 1, 'or caused a build');
 
 $_->quit for $writer, $reader;
 is_clean_log($node);
