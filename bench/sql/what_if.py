@@ -13,7 +13,7 @@ STUDIES = 400
 
 
 def each_edge(bench: Workbench, root: int) -> Iterator[Result]:
-    rows = bench.value("SELECT count(*) FROM indexed")
+    rows = int(bench.value("SELECT count(*) FROM indexed"))
     repeats = 1 + 500_000 // rows
 
     def scan(value: str) -> float:
