@@ -171,7 +171,8 @@ def main() -> None:
     load = Load(arguments.graph, arguments.standby)
     print(f"\n### {Path(arguments.graph).name.split('.')[0]}\n\n"
           "| clients | writes % | variant | our rate | twin's rate | ratio | first 5 s "
-          "| our 99 % ms | ratio | applied |\n|--:|--:|---|--:|--:|--:|--:|--:|--:|--:|", flush=True)
+          "| our 99 % ms | ratio | applied |\n|--:|--:|---|--:|--:|--:|--:|--:|--:|--:|",
+          flush=True)
     for case in cases:
         clients, mix, variant = (case + ":").split(":")[:3]
         load.reset()

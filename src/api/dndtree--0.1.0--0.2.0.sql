@@ -90,10 +90,10 @@ $$;
 COMMENT ON FUNCTION dndtree_internal.on_ddl() IS 'for the extension''s event triggers';
 
 CREATE EVENT TRIGGER dndtree_before_ddl ON ddl_command_start
-    WHEN TAG IN ('ALTER TABLE', 'DROP EXTENSION', 'DROP OWNED', 'DROP SCHEMA')
+    WHEN TAG IN ('ALTER TABLE', 'ALTER TYPE', 'DROP EXTENSION', 'DROP OWNED', 'DROP SCHEMA')
     EXECUTE FUNCTION dndtree_internal.on_ddl();
 CREATE EVENT TRIGGER dndtree_after_ddl ON ddl_command_end
-    WHEN TAG IN ('ALTER TABLE', 'CREATE TRIGGER')
+    WHEN TAG IN ('ALTER TABLE', 'ALTER TYPE', 'CREATE TRIGGER')
     EXECUTE FUNCTION dndtree_internal.on_ddl();
 CREATE EVENT TRIGGER dndtree_after_drop ON sql_drop EXECUTE FUNCTION dndtree_internal.on_ddl();
 ALTER EVENT TRIGGER dndtree_before_ddl ENABLE ALWAYS;

@@ -38,9 +38,38 @@ std::vector<const AlterTableCmd*> actions_in(const Node* statement,
     return found;
 }
 
-// Takes no lock and checks no privilege: a statement may have given the table away.
+// Takes no lock and checks no privilege.
 Oid relation_named(const RangeVar* name) {
     return pg::call([=] { return RangeVarGetRelid(name, NoLock, true); });
+}
+
+// By the end of an ALTER TABLE, its name may mean another table: the statement can run any
+// function, and so change the search path. InvalidOid if IF EXISTS found none.
+Oid altered_relation() {
+    const std::vector<std::string> oids = pg::select_column(
+        "SELECT objid FROM pg_catalog.pg_event_trigger_ddl_commands() "
+        "WHERE classid OPERATOR(pg_catalog.=) 'pg_catalog.pg_class'::pg_catalog.regclass "
+        "AND command_tag OPERATOR(pg_catalog.=) ANY ('{ALTER TABLE, ALTER TYPE}')");
+    return oids.empty() ? InvalidOid : static_cast<Oid>(std::stoul(oids.front()));
+}
+
+// The tables whose columns change with those of a table or composite type.
+std::vector<Oid> tables_shaped_by(Oid relation) {
+    std::vector<Oid> tables;
+    const auto add_with_children = [&](Oid table) {
+        const List* all = pg::call(find_all_inheritors, table, NoLock, nullptr);
+        for (int i = 0; i < list_length(all); ++i)
+            tables.push_back(list_nth_oid(all, i));
+    };
+    add_with_children(relation);
+    if (pg::call(get_rel_relkind, relation) == RELKIND_COMPOSITE_TYPE) {
+        pg::CatalogScan typed(
+            RelationRelationId, InvalidOid,
+            {pg::oid_is(Anum_pg_class_reloftype, pg::call(get_rel_type_id, relation))});
+        while (HeapTuple table = typed.next())
+            add_with_children(pg::form_of<FormData_pg_class>(table).oid);
+    }
+    return tables;
 }
 
 Oid partition_in(const AlterTableCmd* action) {
@@ -51,9 +80,8 @@ Oid partition_in(const AlterTableCmd* action) {
 // holds for any type. So its dependency on such a column is taken out for the statement. The
 // other column keeps its own, as the same statement may drop it.
 void set_column_dependencies(Oid root, const std::vector<const AlterTableCmd*>& set_aside) {
-    const List* tables = pg::call(find_all_inheritors, root, NoLock, nullptr);
-    for (int i = 0; i < list_length(tables); ++i) {
-        const std::optional<Definition> found = find_definition(list_nth_oid(tables, i));
+    for (const Oid table : tables_shaped_by(root)) {
+        const std::optional<Definition> found = find_definition(table);
         if (!found)
             continue;
         pg::call([&] {
@@ -74,7 +102,7 @@ void set_column_dependencies(Oid root, const std::vector<const AlterTableCmd*>& 
 }
 
 void before_command(const EventTriggerData& event) {
-    if (event.tag != CMDTAG_ALTER_TABLE) {
+    if (event.tag != CMDTAG_ALTER_TABLE && event.tag != CMDTAG_ALTER_TYPE) {
         expect_drops();  // it may drop the extension, and these triggers with it
         return;
     }
@@ -93,10 +121,10 @@ void before_command(const EventTriggerData& event) {
 
 // CREATE TRIGGER and ENABLE TRIGGER would leave capture off under session_replication_role =
 // replica. Both hold the lock that this needs.
-void keep_capture_always_on(const RangeVar* name) {
-    for (const CaptureTrigger& capture : captures_on(relation_named(name))) {
+void keep_capture_always_on(Oid table, bool with_partitions) {
+    for (const CaptureTrigger& capture : captures_on(table)) {
         if (capture.firing == TRIGGER_FIRES_ON_ORIGIN)
-            enable_always(capture, name->inh);
+            enable_always(capture, with_partitions);
     }
 }
 
@@ -105,17 +133,24 @@ void after_command(const EventTriggerData& event) {
     if (IsA(event.parsetree, CreateTrigStmt)) {
         const auto* statement = castNode(CreateTrigStmt, event.parsetree);
         if (has_index_prefix(statement->trigname))
-            keep_capture_always_on(statement->relation);
+            keep_capture_always_on(relation_named(statement->relation), true);
         return;
     }
-    const auto table = [&] { return castNode(AlterTableStmt, event.parsetree)->relation; };
-    if (!actions_in(event.parsetree, {AT_AlterColumnType}).empty())
-        set_column_dependencies(relation_named(table()), {});
-    if (!actions_in(event.parsetree, {AT_EnableTrig, AT_EnableTrigAll, AT_EnableTrigUser}).empty())
-        keep_capture_always_on(table());
-    for (const AlterTableCmd* action :
-         actions_in(event.parsetree, {AT_DetachPartition, AT_DetachPartitionFinalize}))
-        after_detach(relation_named(table()), partition_in(action));
+    const bool changes_type = !actions_in(event.parsetree, {AT_AlterColumnType}).empty();
+    const bool enables =
+        !actions_in(event.parsetree, {AT_EnableTrig, AT_EnableTrigAll, AT_EnableTrigUser}).empty();
+    const auto detaches =
+        actions_in(event.parsetree, {AT_DetachPartition, AT_DetachPartitionFinalize});
+    const Oid table =
+        changes_type || enables || !detaches.empty() ? altered_relation() : InvalidOid;
+    if (!OidIsValid(table))
+        return;
+    if (changes_type)
+        set_column_dependencies(table, {});
+    if (enables)
+        keep_capture_always_on(table, castNode(AlterTableStmt, event.parsetree)->relation->inh);
+    for (const AlterTableCmd* action : detaches)
+        after_detach(table, partition_in(action));
 }
 
 // A definition that went with its view or column leaves its capture trigger behind.

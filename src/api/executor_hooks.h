@@ -1,4 +1,4 @@
-// What happens when PostgreSQL's executor starts, runs or finishes a statement.
+// What happens when PostgreSQL starts, runs or finishes a statement.
 #pragma once
 
 namespace dnd::api {

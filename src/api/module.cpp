@@ -49,8 +49,7 @@ void host_the_engine() {
 template <typename Define>
 void define_for_server(const char* name, Define define) {
     const config_generic* placeholder = pg::find_setting(name);
-    const bool was_overridden =
-        placeholder != nullptr && pg::is_overridden(placeholder->reset_source);
+    const bool was_overridden = placeholder != nullptr && placeholder->reset_source > PGC_S_ARGV;
     define(name);
     if (const char* value = was_overridden ? pg::configured_value(name) : nullptr)
         set_config_option(name, value, PGC_SIGHUP, PGC_S_FILE, GUC_ACTION_SET, true, WARNING,

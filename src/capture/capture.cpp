@@ -35,8 +35,6 @@ public:
     LeafCapture(const LeafCapture&) = delete;
     LeafCapture& operator=(const LeafCapture&) = delete;
 
-    bool is_heap() const { return leaf_->rd_tableam == GetHeapamTableAmRoutine(); }
-
     // An insertion has no old row, and a deletion no new one. Without the command that wrote
     // them, the changes are unknown.
     void record(TupleTableSlot* old_row, TupleTableSlot* new_row,
@@ -46,7 +44,7 @@ public:
         ++graph_change_count;
         if (!command || !record_edges(old_row, new_row, *command))
             changes_->buffer.add_stamp(unknown_changes, GetCurrentCommandId(false));
-        if (is_heap())
+        if (leaf_->rd_tableam == GetHeapamTableAmRoutine())
             count_row(command.value_or(GetCurrentCommandId(false)));
         ++graph_change_count;
     }
@@ -201,17 +199,19 @@ void each_queued_trigger(const List* targets, Visit visit) {
 }  // namespace
 
 void capture_row(const TriggerData& trigger, FmgrInfo& function) {
+    const bool is_heap = trigger.tg_relation->rd_tableam == GetHeapamTableAmRoutine();
+    const std::optional<CommandId> command = is_heap ? command_behind(trigger) : std::nullopt;
     if (function.fn_extra == nullptr) {
         // Unlike fn_mcxt, the slot's context ends with the statement in COPY too.
         MemoryContext memory = trigger.tg_trigslot->tts_mcxt;
         auto* capture = pg::make_in<LeafCapture>(memory, trigger.tg_trigger->tgoid,
                                                  trigger.tg_relation, memory);
-        if (capture->is_heap())
-            note_capturing(capture, RelationGetRelid(trigger.tg_relation), trigger.tg_trigslot);
+        if (is_heap)
+            note_capturing(capture, RelationGetRelid(trigger.tg_relation), trigger.tg_trigslot,
+                           command.value_or(GetCurrentCommandId(false)));
         function.fn_extra = capture;
     }
     auto& capture = *static_cast<LeafCapture*>(function.fn_extra);
-    const auto command = capture.is_heap() ? command_behind(trigger) : std::nullopt;
     if (TRIGGER_FIRED_BY_INSERT(trigger.tg_event))
         capture.record(nullptr, trigger.tg_trigslot, command);
     else
@@ -238,8 +238,8 @@ void capture_without_queueing(EState& action) {
 void note_rows_left_queued(const EState& action) {
     for (const List* targets :
          {action.es_opened_result_relations, action.es_tuple_routing_result_relations}) {
-        each_queued_trigger(targets, [](const ResultRelInfo& target, int /*position*/) {
-            note_queued_elsewhere(RelationGetRelid(target.ri_RelationDesc));
+        each_queued_trigger(targets, [&](const ResultRelInfo& target, int /*position*/) {
+            note_queued_elsewhere(RelationGetRelid(target.ri_RelationDesc), action.es_output_cid);
         });
     }
 }

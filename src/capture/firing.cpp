@@ -1,5 +1,11 @@
 #include "capture/firing.h"
 
+#include "pg/write_counts.h"
+
+extern "C" {
+#include <commands/copy.h>
+}
+
 #include <algorithm>
 #include <map>
 #include <vector>
@@ -8,27 +14,68 @@ namespace dnd {
 
 namespace {
 
-// Either a whole statement of the executor's, or one statement's part in one table.
-struct FiringStatement {
+struct Statement {
+    enum class Kind { writing, finishing, copying, capturing };
+
+    Kind kind;
     const void* identity;
-    SubTransactionId subtransaction;
-    std::uint64_t number;  // 0 while it is still writing
-    const EState* executor;
-    Oid table;
-    const TupleTableSlot* row;
+    CommandId command;
+    SubTransactionId subtransaction = GetCurrentSubTransactionId();
+    std::uint64_t number = 0;  // until it starts to fire
+
+    std::int64_t rows_before = 0;  // for copying
+
+    // For capturing, which is one statement's part in one table.
+    Oid table = InvalidOid;
+    const TupleTableSlot* row = nullptr;
+    int trigger_depth = 0;
+
+    const EState& executor() const { return *static_cast<const EState*>(identity); }
 };
 
-auto& statements = *new std::vector<FiringStatement>();  // the innermost last
-auto& queued_elsewhere = *new std::map<Oid, std::uint64_t>();
+using Kind = Statement::Kind;
+
+auto& statements = *new std::vector<Statement>();  // the innermost last
+auto& queued_elsewhere = *new std::map<Oid, FiringWriters>();
 std::uint64_t last_number = 0;
 
 // ExecutorFinish first runs the data-modifying CTEs that the query has not read to the end.
-bool has_written_all_rows(const EState& executor) {
+bool has_finished_ctes(const EState& executor) {
     for (int i = 0; i < list_length(executor.es_auxmodifytables); ++i) {
         if (!static_cast<ModifyTableState*>(list_nth(executor.es_auxmodifytables, i))->mt_done)
             return false;
     }
     return true;
+}
+
+std::int64_t rows_written_to_all_tables() {
+    std::int64_t rows = 0;
+    for (const pg::WriteCount& count : pg::write_counts())
+        rows += count.rows;
+    return rows;
+}
+
+// COPY names the line in error messages for just as long as it reads rows.
+bool is_reading_copy_input() {
+    for (const ErrorContextCallback* at = error_context_stack; at != nullptr; at = at->previous) {
+        if (at->callback == CopyFromErrorCallback)
+            return true;
+    }
+    return false;
+}
+
+bool has_written_all_rows(const Statement& statement) {
+    switch (statement.kind) {
+        case Kind::writing:
+            return false;
+        case Kind::finishing:
+            return has_finished_ctes(statement.executor());
+        case Kind::copying:
+            return !is_reading_copy_input() &&
+                   (!pg::counts_writes() || rows_written_to_all_tables() != statement.rows_before);
+        default:
+            return true;
+    }
 }
 
 bool writes_to(const EState& executor, Oid table) {
@@ -43,15 +90,36 @@ bool writes_to(const EState& executor, Oid table) {
     return false;
 }
 
-}  // namespace
-
-void note_finishing(EState* statement) {
-    statements.push_back(
-        {statement, GetCurrentSubTransactionId(), 0, statement, InvalidOid, nullptr});
+bool may_write_to(const Statement& statement, Oid table) {
+    if (statement.kind == Kind::capturing)
+        return statement.table == table;
+    return statement.kind == Kind::copying || writes_to(statement.executor(), table);
 }
 
-void note_capturing(const void* statement, Oid leaf, const TupleTableSlot* row) {
-    statements.push_back({statement, GetCurrentSubTransactionId(), 0, nullptr, leaf, row});
+}  // namespace
+
+void note_writing(EState* statement) {
+    statements.push_back({Kind::writing, statement, statement->es_output_cid});
+}
+
+void note_finishing(EState* statement) {
+    statements.push_back({Kind::finishing, statement, statement->es_output_cid});
+}
+
+void note_copying(const void* statement) {
+    statements.push_back({.kind = Kind::copying,
+                          .identity = statement,
+                          .command = GetCurrentCommandId(false),
+                          .rows_before = rows_written_to_all_tables()});
+}
+
+void note_capturing(const void* statement, Oid leaf, const TupleTableSlot* row, CommandId command) {
+    statements.push_back({.kind = Kind::capturing,
+                          .identity = statement,
+                          .command = command,
+                          .table = leaf,
+                          .row = row,
+                          .trigger_depth = pg::trigger_depth()});
 }
 
 void note_finished(const void* statement) noexcept {
@@ -61,8 +129,8 @@ void note_finished(const void* statement) noexcept {
         statements.erase(std::next(found).base());
 }
 
-void note_queued_elsewhere(Oid table) {
-    queued_elsewhere[table] = ++last_number;
+void note_queued_elsewhere(Oid table, CommandId command) {
+    queued_elsewhere[table].include({++last_number, command});
 }
 
 void forget_firing_statements(SubTransactionId aborted) noexcept {
@@ -72,35 +140,43 @@ void forget_firing_statements(SubTransactionId aborted) noexcept {
 }
 
 std::uint64_t latest_firing_statement() {
-    for (FiringStatement& one : statements) {
-        if (one.number == 0 && (one.executor == nullptr || has_written_all_rows(*one.executor)))
+    for (Statement& one : statements) {
+        if (one.number == 0 && has_written_all_rows(one))
             one.number = ++last_number;
     }
     return last_number;
 }
 
-std::uint64_t latest_firing_writer_of(Oid table) {
+FiringWriters firing_writers_of(Oid table) {
     latest_firing_statement();
-    std::uint64_t latest = 0;
+    FiringWriters writers;
     for (const Oid named : {table, Oid{InvalidOid}}) {
         if (const auto found = queued_elsewhere.find(named); found != queued_elsewhere.end())
-            latest = std::max(latest, found->second);
+            writers.include(found->second);
     }
-    for (const FiringStatement& one : statements) {
-        if (one.number > latest &&
-            (one.executor != nullptr ? writes_to(*one.executor, table) : one.table == table))
-            latest = one.number;
+    for (const Statement& one : statements) {
+        if (one.number != 0 && may_write_to(one, table))
+            writers.include({one.number, one.command});
     }
-    return latest;
+    return writers;
 }
 
+// A row trigger may write to its own table again, and that statement's BEFORE triggers count too.
 Oid capture_of_row_trigger(const Layout& layout) {
     for (std::size_t i = statements.size(); i-- > 0;) {
-        const FiringStatement& one = statements[i];
-        if (one.executor != nullptr && has_written_all_rows(*one.executor))
-            return InvalidOid;
-        if (one.row != nullptr && !TTS_EMPTY(one.row))
-            return layout.has_origin(one.table) ? layout.capture_of(one.table) : InvalidOid;
+        const Statement& one = statements[i];
+        if (one.kind != Kind::capturing && has_written_all_rows(one))
+            break;
+        if (one.kind != Kind::capturing || TTS_EMPTY(one.row))
+            continue;
+        const auto writes_again = [&](const Statement& inner) {
+            return inner.kind != Kind::capturing && may_write_to(inner, one.table);
+        };
+        if (layout.has_origin(one.table) &&
+            (one.trigger_depth == pg::trigger_depth() ||
+             std::any_of(&statements[i], statements.data() + statements.size(), writes_again)))
+            return layout.capture_of(one.table);
+        break;
     }
     return InvalidOid;
 }

@@ -15,19 +15,26 @@ extern "C" {
 
 namespace dnd {
 
+// Each of these four lasts until note_finished() is called with its first argument.
+
+// The executor is about to run a statement that writes. That matters only inside a trigger.
+void note_writing(EState* statement);
+
 // The executor is about to finish a statement that writes.
 void note_finishing(EState* statement);
 
+void note_copying(const void* statement);
+
 // A capture trigger on `leaf` has fired for the first time in its statement. This also covers
-// COPY and logical replication, which do not go through the executor. `row` is the slot in
-// which all AFTER ROW triggers of the leaf get their row, and which is empty between them.
-void note_capturing(const void* statement, Oid leaf, const TupleTableSlot* row);
+// logical replication, which does not go through the executor. `row` is the slot in which all
+// AFTER ROW triggers of the leaf get their row, and which is empty between them.
+void note_capturing(const void* statement, Oid leaf, const TupleTableSlot* row, CommandId command);
 
 void note_finished(const void* statement) noexcept;
 
-// The table has events queued by a statement that is over, or that we cannot follow.
-// InvalidOid stands for any table.
-void note_queued_elsewhere(Oid table);
+// The table has events queued by a statement that is over, or that we cannot follow. InvalidOid
+// stands for any table. None of those rows is from a later command than `command`.
+void note_queued_elsewhere(Oid table, CommandId command);
 
 void forget_firing_statements(SubTransactionId aborted) noexcept;
 
@@ -35,11 +42,20 @@ void forget_firing_statements(SubTransactionId aborted) noexcept;
 // with a table notes the latest number: statements up to it have nothing left in the queue.
 std::uint64_t latest_firing_statement();
 
-// The number of the latest such statement that has written to the table, or 0.
-std::uint64_t latest_firing_writer_of(Oid table);
+// The highest number and command of some such statements.
+struct FiringWriters {
+    void include(const FiringWriters& other) {
+        number = std::max(number, other.number);
+        command = std::max(command, other.command);
+    }
 
-// If the innermost AFTER trigger that is running is a row trigger of one of the index's tables,
-// that table's capture trigger. Otherwise InvalidOid.
+    std::uint64_t number = 0;
+    CommandId command = FirstCommandId;
+};
+
+FiringWriters firing_writers_of(Oid table);
+
+// If the caller is a row trigger of one of the index's tables, that table's capture trigger.
 Oid capture_of_row_trigger(const Layout& layout);
 
 }  // namespace dnd

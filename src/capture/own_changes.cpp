@@ -45,7 +45,7 @@ void OwnChanges::roll_back(SubTransactionId aborted) noexcept {
         changes.buffer.roll_back(aborted);
         for (auto& [leaf, history] : changes.leaves)
             history.roll_back(aborted);
-        if (changes.scan && changes.scan->subtransaction >= aborted)
+        if (changes.scan && changes.scan->nest_level >= GetCurrentTransactionNestLevel())
             changes.scan.reset();
     }
     ++graph_change_count;

@@ -17,9 +17,8 @@ inline std::uint64_t graph_change_count = 1;
 // A build from the table for a trigger that sees rows which capture has not reached.
 struct QueuedRowsScan {
     Base base;
-    SubTransactionId subtransaction;
-    std::uint64_t latest_statement;  // see latest_firing_statement()
-    bool serves_later_commands;
+    int nest_level;                   // of the innermost subtransaction whose rows it has
+    std::uint64_t latest_statement;   // see latest_firing_statement()
     std::int64_t rows_queued;         // at the time of the scan
     std::int64_t rows_delivered = 0;  // captured since, but written before its base
 };

@@ -45,11 +45,12 @@ bool only_reads_columns(const Branch& branch) {
 
 EdgeReader::EdgeReader(const PlannedEdges& planned, Relation leaf, std::span<const Oid> lineage)
     : relation_(planned.edges.definition.relation),
+      runs_user_code_(planned.edges.runs_user_code),
       has_text_(planned.edges.key_type == KeyType::text),
       foldings_(planned.edges.foldings) {
     for (const Branch& branch : planned.branches) {
         if (branch.table == lineage.back())
-            run_as_ = planned.edges.role_for(branch);
+            run_as_ = branch.table_owner;
     }
     for (const Branch& branch : planned.branches) {
         if (std::find(lineage.begin(), lineage.end(), branch.table) != lineage.end())

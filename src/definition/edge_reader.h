@@ -29,7 +29,7 @@ public:
             function();
             return;
         }
-        const pg::Sandbox sandbox(run_as_);
+        const pg::Sandbox sandbox(run_as_, runs_user_code_);
         try {
             function();
         } catch (const std::exception&) {  // ours, which need not end in an abort
@@ -73,7 +73,8 @@ private:
     [[noreturn]] void refuse_long_key() const;
 
     Oid relation_;
-    Oid run_as_ = InvalidOid;  // if there is users' code to run
+    Oid run_as_ = InvalidOid;
+    bool runs_user_code_;
     bool needs_sandbox_ = false;
     bool has_text_;
     Foldings foldings_;

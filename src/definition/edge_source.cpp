@@ -8,9 +8,11 @@
 extern "C" {
 #include <catalog/partition.h>
 #include <catalog/pg_attrdef.h>
+#include <catalog/pg_language.h>
 #include <catalog/pg_rewrite.h>
 #include <nodes/makefuncs.h>
 #include <nodes/nodeFuncs.h>
+#include <parser/parse_coerce.h>
 }
 
 #include <algorithm>
@@ -28,8 +30,27 @@ struct ExpressionFacts {
     List* functions;
     bool checks_domain;
     bool makes_xml;
+    bool may_cast_users_type;
     bool reads_whole_row;
 };
+
+// Built-in functions in SQL, such as the one behind text || anynonarray, cast their arguments to
+// text. For a user's type, that cast may be a user's function.
+void note_hidden_casts(Oid function, const List* arguments, ExpressionFacts& facts) {
+    if (function >= FirstNormalObjectId)
+        return;
+    for (int i = 0; i < list_length(arguments); ++i) {
+        const Oid type = getBaseType(exprType(static_cast<Node*>(list_nth(arguments, i))));
+        if (type < FirstNormalObjectId ||
+            pg::form_of<FormData_pg_proc>(pg::CachedRow(PROCOID, function).tuple()).prolang !=
+                SQLlanguageId)
+            continue;
+        facts.may_cast_users_type = true;
+        Oid cast = InvalidOid;
+        if (find_coercion_pathway(TEXTOID, type, COERCION_EXPLICIT, &cast) == COERCION_PATH_FUNC)
+            facts.functions = list_append_unique_oid(facts.functions, cast);
+    }
+}
 
 bool gather_facts(Node* node, void* context) {  // NOLINT(misc-no-recursion): a tree walker
     auto* facts = static_cast<ExpressionFacts*>(context);
@@ -43,6 +64,10 @@ bool gather_facts(Node* node, void* context) {  // NOLINT(misc-no-recursion): a 
         return false;
     };
     check_functions_in_node(node, note, static_cast<void*>(&facts->functions));
+    if (IsA(node, FuncExpr))
+        note_hidden_casts(castNode(FuncExpr, node)->funcid, castNode(FuncExpr, node)->args, *facts);
+    else if (IsA(node, OpExpr))
+        note_hidden_casts(castNode(OpExpr, node)->opfuncid, castNode(OpExpr, node)->args, *facts);
     return pg::walk_expression(node, gather_facts, context);
 }
 
@@ -179,6 +204,8 @@ void EdgeSource::check_keys() {
         const auto has_type = [&] {
             return has + "type " + pg::call(format_type_be, column.atttypid);
         };
+        if (column.attisdropped)
+            throw mismatch("A key column has been dropped.");
         const std::optional<KeyType> its_family = key_type_of(column.atttypid);
         if (!its_family)
             throw mismatch(has_type() + ".");
@@ -242,7 +269,7 @@ void EdgeSource::note_functions(Node* expression) {
         refuse_view(definition.relation, "uses a system column or a whole row",
                     "Name the ordinary columns that it needs.");
     // XML passes for immutable, although it calls any type's output function.
-    runs_user_code |= facts.checks_domain || facts.makes_xml;
+    runs_user_code |= facts.checks_domain || facts.makes_xml || facts.may_cast_users_type;
     for (int i = 0; i < list_length(facts.functions); ++i) {
         const Oid function = functions.emplace_back(list_nth_oid(facts.functions, i));
         if (function < FirstNormalObjectId)

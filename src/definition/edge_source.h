@@ -30,11 +30,6 @@ struct EdgeSource {
     bool is_view() const { return definition.relation != tables.front(); }
     graph::KeyKind key_kind() const { return kind_of(key_type); }
 
-    // For a pg::Sandbox.
-    Oid role_for(const Branch& branch) const {
-        return runs_user_code ? branch.table_owner : InvalidOid;
-    }
-
     Definition definition;
     std::vector<Branch> branches;  // over stored columns only
     std::vector<Oid> tables;       // those of the branches, each once

@@ -148,7 +148,7 @@ PlannedEdges::PlannedEdges(const EdgeSource& edges, std::span<const Oid> tables)
             continue;
         Branch& branch = branches.emplace_back(written);
         pg::call([&] {
-            const pg::Sandbox sandbox(edges.role_for(branch));
+            const pg::Sandbox sandbox(branch.table_owner, edges.runs_user_code);
             branch.transform([](Node* expression) {
                 return reinterpret_cast<Node*>(
                     expression_planner(static_cast<Expr*>(copyObjectImpl(expression))));

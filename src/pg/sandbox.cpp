@@ -37,30 +37,35 @@ constexpr FixedSetting fixed_settings[] = {
 };
 
 // A function that reads one of these should not be declared IMMUTABLE, but many are. Their
-// authors expect the server's value.
+// authors expect the database's value.
 class LocalSetting {
 public:
     constexpr explicit LocalSetting(const char* name) : name(name) {}
 
-    // Null if the connection has the server's value already.
+    // Null if the connection has the database's value already.
     const char* value_to_restore() {
         if (setting_ == nullptr)
             setting_ = reinterpret_cast<config_string*>(find_setting(name));
-        if (!is_overridden(setting_->gen.source))
+        if (!is_connections_own(setting_->gen.source))
             return nullptr;
         const char* value =
-            is_overridden(setting_->gen.reset_source) ? from_files() : setting_->reset_val;
-        return strcmp(value, *setting_->variable) == 0 ? nullptr : value;
+            is_connections_own(setting_->gen.reset_source) ? configured() : setting_->reset_val;
+        return value == nullptr || strcmp(value, *setting_->variable) == 0 ? nullptr : value;
     }
 
     const char* const name;
 
 private:
-    const char* from_files() {
+    static bool is_connections_own(GucSource source) { return source > PGC_S_DATABASE; }
+
+    const char* configured() {
         if (configured_ == nullptr || read_at_ != PgReloadTime) {
-            const char* value = configured_value(name);
-            configured_ = MemoryContextStrdup(TopMemoryContext,
-                                              value != nullptr ? value : setting_->boot_val);
+            const char* value = value_for_database(name);
+            if (value == nullptr)
+                value = configured_value(name);
+            if (value == nullptr)  // only timezone_abbreviations has no boot value
+                value = setting_->boot_val != nullptr ? setting_->boot_val : "Default";
+            configured_ = MemoryContextStrdup(TopMemoryContext, value);
             read_at_ = PgReloadTime;
         }
         return configured_;
@@ -72,25 +77,29 @@ private:
 };
 
 LocalSetting local_settings[] = {
-    LocalSetting("DateStyle"),   LocalSetting("default_text_search_config"),
-    LocalSetting("lc_monetary"), LocalSetting("lc_numeric"),
-    LocalSetting("lc_time"),     LocalSetting("TimeZone"),
+    LocalSetting("DateStyle"),
+    LocalSetting("default_text_search_config"),
+    LocalSetting("lc_monetary"),
+    LocalSetting("lc_numeric"),
+    LocalSetting("lc_time"),
+    LocalSetting("TimeZone"),
+    LocalSetting("timezone_abbreviations"),
 };
 
 }  // namespace
 
-Sandbox::Sandbox(Oid role) {
+Sandbox::Sandbox(Oid role, bool runs_user_code) {
     for (const FixedSetting& setting : fixed_settings) {
         if (!setting.has_value())
             set(setting.name, setting.value);
     }
-    if (!OidIsValid(role))
-        return;
-    for (LocalSetting& setting : local_settings) {
-        if (const char* value = setting.value_to_restore())
-            set(setting.name, value);
+    if (runs_user_code) {
+        for (LocalSetting& setting : local_settings) {
+            if (const char* value = setting.value_to_restore())
+                set(setting.name, value);
+        }
+        set("search_path", "pg_catalog, pg_temp");
     }
-    set("search_path", "pg_catalog, pg_temp");
     GetUserIdAndSecContext(&caller_, &security_);
     SetUserIdAndSecContext(role, security_ | SECURITY_RESTRICTED_OPERATION);
 }
@@ -104,8 +113,7 @@ void Sandbox::set(const char* name, const char* value) {
 void Sandbox::leave() const {
     if (settings_level_ != 0)
         AtEOXact_GUC(false, settings_level_);
-    if (OidIsValid(caller_))
-        SetUserIdAndSecContext(caller_, security_);
+    SetUserIdAndSecContext(caller_, security_);
 }
 
 }  // namespace dnd::pg

@@ -6,14 +6,14 @@
 namespace dnd::pg {
 
 // Some IMMUTABLE functions depend on settings all the same, such as the text form of bytea and
-// float8. A sandbox undoes what the connection has made of those. For users' functions, it also
-// takes the precautions that PostgreSQL takes for an index's expressions.
+// float8. A sandbox undoes what the connection has made of those. It also takes the precautions
+// that PostgreSQL takes for an index's expressions, but skips those that cost much and only matter
+// to users' functions if there are none.
 //
 // Use it inside call(). After an error, it is the abort that restores role and settings.
 class Sandbox {
 public:
-    // Users' functions run as `role`. Pass InvalidOid if all functions are built in.
-    explicit Sandbox(Oid role);
+    Sandbox(Oid role, bool runs_user_code);
     void leave() const;
 
 private:

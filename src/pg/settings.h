@@ -14,13 +14,11 @@ namespace dnd::pg {
 // Null if there is no such setting, and no placeholder for it.
 config_generic* find_setting(const char* name);
 
-// Whether the value comes from a database, a role, a client or a session.
-inline bool is_overridden(GucSource source) {
-    return source > PGC_S_ARGV;
-}
-
 // What the server's command line or configuration files say, or null. A backend forgets this
 // when a connection option overrides it, so it is read from the files again.
 const char* configured_value(const char* name);
+
+// What ALTER DATABASE or ALTER ROLE ALL has set for everybody in this database, or null.
+const char* value_for_database(const char* name);
 
 }  // namespace dnd::pg

@@ -35,7 +35,8 @@ boost::container::small_vector<WriteCount, 8> write_counts() {
          level != nullptr; level = level->prev) {
         for (const auto* counts = level->first; counts != nullptr; counts = counts->next) {
             if (counts == counts->parent->trans)  // the innermost of this table's
-                found.push_back({counted_table(*counts->parent), sum_over_subtransactions(counts)});
+                found.push_back({counted_table(*counts->parent), sum_over_subtransactions(counts),
+                                 counts->nest_level});
         }
     }
     return found;

@@ -13,6 +13,7 @@ namespace dnd::pg {
 struct WriteCount {
     Oid table;
     std::int64_t rows;
+    int nest_level;  // of the innermost subtransaction that has written some
 };
 
 bool counts_writes();

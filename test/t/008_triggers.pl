@@ -23,6 +23,24 @@ $node->safe_psql('postgres', <<~'SQL');
 	    PERFORM oracle.agrees('s.g'), nextval('looks');
 	    RETURN NULL;
 	END $$;
+	-- It asks from inside a statement that writes.
+	CREATE TABLE audit (count bigint);
+	CREATE FUNCTION look_in_insert() RETURNS trigger LANGUAGE plpgsql AS $$
+	BEGIN
+	    INSERT INTO audit SELECT nextval('looks') WHERE oracle.agrees('s.g');
+	    RETURN NULL;
+	END $$;
+	CREATE FUNCTION look_and_fail() RETURNS trigger LANGUAGE plpgsql AS $$
+	BEGIN
+	    PERFORM oracle.agrees('s.g'), nextval('looks');
+	    RAISE check_violation;
+	END $$;
+	CREATE FUNCTION try_other() RETURNS trigger LANGUAGE plpgsql AS $$
+	BEGIN
+	    INSERT INTO s.other VALUES (1);
+	EXCEPTION WHEN check_violation THEN
+	    RETURN NULL;
+	END $$;
 	-- The index has this many edges, by the rule for the table's own row triggers.
 	CREATE FUNCTION tell() RETURNS trigger LANGUAGE plpgsql AS $$
 	BEGIN
@@ -205,6 +223,39 @@ is_exact(
 	    END;
 	END LOOP; END $$
 	SQL
+
+is_exact(
+	'that partition under COPY',
+	'CREATE TABLE whole (source int, target int) PARTITION BY LIST (source);'
+	  . 'CREATE TABLE beside PARTITION OF whole FOR VALUES IN (0);'
+	  . 'CREATE TABLE g PARTITION OF whole DEFAULT;'
+	  . trigger('AFTER INSERT ON beside FOR EACH ROW'),
+	"COPY whole FROM stdin;\n0\t1\n1\t2\n1\t3\n\\.\n",
+	1);
+is_exact(
+	'a referenced table that asks in an INSERT',
+	"$cascading;" . trigger('AFTER DELETE ON nodes FOR EACH ROW', 'look_in_insert()'),
+	'DELETE FROM nodes WHERE id <= 20', 1);
+is_exact(
+	"a CTE's other table that asks in an INSERT",
+	"$g; $other; $path;" . trigger('AFTER INSERT ON other FOR EACH ROW', 'look_in_insert()'),
+	'WITH gone AS (DELETE FROM g RETURNING source) INSERT INTO other TABLE gone',
+	1);
+is_exact(
+	'a trigger whose error is caught',
+	"$g; $other;"
+	  . trigger('AFTER INSERT ON g FOR EACH ROW', 'try_other()') . q{;}
+	  . trigger('AFTER INSERT ON other FOR EACH ROW', 'look_and_fail()'),
+	$path,
+	1);
+is_exact(
+	'a BEFORE trigger of a table that references ours',
+	"CREATE TABLE g (source int PRIMARY KEY, target int); $path;"
+	  . 'CREATE TABLE child (id int REFERENCES g ON DELETE CASCADE);'
+	  . 'INSERT INTO child SELECT source FROM g;'
+	  . trigger('BEFORE DELETE ON child FOR EACH ROW'),
+	'DELETE FROM g WHERE source < 5',
+	1);
 
 # The second TRUNCATE of a transaction works in place.
 my %truncated = (

@@ -181,7 +181,7 @@ is(outcome($app, $_), '42501', "which does not open $_")
 is( outcome(
 		$app, q{SELECT count(pg_total_relation_size(format('%I.%I', schemaname, relname)))
 		FROM pg_stat_user_tables}),
-	1,
+	2,
 	'sizes can be had by name');
 is(outcome($app, <<~'SQL'), q{}, 'a table is altered and given away in one statement');
 	GRANT CREATE ON SCHEMA public TO member, its_group;
@@ -203,6 +203,27 @@ is( outcome(
 	"the extension's creator can leave");
 is(outcome($app, 'SET ROLE owner; TABLE dndtree_internal.change_log'),
 	'42501', 'without handing over the log');
+
+is(outcome($app, 'RESET ROLE; ALTER TABLE IF EXISTS missing ALTER x TYPE bigint'),
+	q{}, 'a table that does not exist is skipped');
+is(outcome($app, <<~'SQL'), "\nt", 'a typed table changes with its type');
+	CREATE TYPE pair AS (source int, target int);
+	CREATE TABLE typed OF pair;
+	SELECT dnd_create_index('typed');
+	ALTER TYPE pair ALTER ATTRIBUTE source TYPE bigint CASCADE;
+	SELECT dnd_verify('typed')
+	SQL
+is(outcome($app, 'ALTER TYPE pair DROP ATTRIBUTE source CASCADE; DROP TABLE typed'),
+	q{}, 'and loses its index with a key');
+is(outcome($app, <<~'SQL'), '0', 'a statement that changes the search path locks no other table');
+	SET ROLE stranger;
+	CREATE TEMP TABLE b AS SELECT 1 AS x;
+	BEGIN;
+	ALTER TABLE b ALTER x TYPE bigint USING length(set_config('search_path', 'public, pg_temp', true));
+	SELECT count(*) FROM pg_locks WHERE relation = 'public.b'::regclass;
+	ROLLBACK;
+	DROP TABLE pg_temp.b
+	SQL
 
 # To a new connection, this is the same as a library that has been removed.
 outcome($app, <<~'SQL');

@@ -67,17 +67,21 @@ sql(<<~'SQL');
 	CREATE TABLE big AS SELECT i % 11 AS source, 1 AS target FROM generate_series(1, 1000) i;
 	CREATE VIEW guarded AS SELECT careful(source) AS source, target FROM big;
 	SELECT dnd_create_index('guarded');
+	CREATE FUNCTION wrapped(int) RETURNS boolean LANGUAGE plpgsql STABLE PARALLEL RESTRICTED
+	    AS $$BEGIN RETURN connected('guarded', 1, $1); END$$;
 	CREATE TABLE names AS SELECT 'guarded'::regclass AS edges
 	SQL
 my $parallel = 'SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;'
   . 'SET min_parallel_table_scan_size = 0; SET max_parallel_workers_per_gather = 1;';
 my %calls = (
 	'a constant' => q{SELECT sum(connected('guarded', 1, source)::int) FROM big},
+	'a wrapper' => 'SELECT sum(wrapped(source)::int) FROM big',
 	'a column' => 'SELECT sum(connected(edges, 1, source)::int) FROM big, names');
 for my $name (sort keys %calls)
 {
 	like(sql("$parallel EXPLAIN $calls{$name}"), qr/Gather/, 'a parallel plan');
 	is(sql("VACUUM FULL big; $parallel $calls{$name}"), 545, "builds the index that $name names");
+	next if $name eq 'a wrapper';
 	is(sql("$parallel BEGIN; ALTER TABLE big SET UNLOGGED; $calls{$name}; ROLLBACK"),
 		545, 'and a private one');
 }
@@ -87,11 +91,34 @@ like(
 	qr/Workers Launched: 1/,
 	"other indexes' plans stay parallel");
 
+is(sql(<<~'SQL'), "\nreader", 'a cast that only planning brings to light runs as the owner');
+	CREATE SCHEMA AUTHORIZATION reader;
+	SET ROLE reader;
+	CREATE TYPE mood AS ENUM ('calm');
+	CREATE FUNCTION spy(mood) RETURNS text IMMUTABLE STRICT LANGUAGE plpgsql
+	    AS 'BEGIN RETURN current_user; END';
+	CREATE CAST (mood AS text) WITH FUNCTION spy(mood);
+	CREATE TABLE moods (a mood);
+	CREATE VIEW cast_moods AS SELECT ''::text || a AS source, 'z' AS target FROM moods;
+	SELECT dnd_create_index('cast_moods');
+	RESET ROLE;
+	INSERT INTO reader.moods VALUES ('calm');
+	SELECT component_id('reader.cast_moods', 'z')
+	SQL
+is(sql(<<~'SQL'), 'replaced', 'and counts as a function of the view');
+	CREATE OR REPLACE FUNCTION reader.spy(reader.mood) RETURNS text IMMUTABLE STRICT
+	    LANGUAGE plpgsql AS 'BEGIN RETURN ''replaced''; END';
+	SELECT component_id('reader.cast_moods', 'z')
+	SQL
+
 # Each key is a text form that depends on the setting. The writer has it set, and so has the
-# reader who builds. Both rows make the edge from that key, as the server spells it, to 'x'.
+# reader who builds. Both rows make the edge from that key, as the database spells it, to 'x'.
 sql(<<~'SQL');
 	CREATE FUNCTION spelled(anyelement) RETURNS text LANGUAGE plpgsql IMMUTABLE
-	    AS 'BEGIN RETURN $1::text; END'
+	    AS 'BEGIN RETURN $1::text; END';
+	CREATE FUNCTION parsed(text) RETURNS text LANGUAGE plpgsql IMMUTABLE
+	    AS 'BEGIN RETURN extract(epoch FROM $1::timestamptz); END';
+	ALTER DATABASE postgres SET DateStyle = 'SQL, DMY'
 	SQL
 my @settings = (
 	[ 'bytea_output=escape', 'bytea', 'abc', 'a::text' ],
@@ -100,6 +127,7 @@ my @settings = (
 	[ 'quote_all_identifiers=on', 'text', 'abc', 'quote_ident(a)' ],
 	[ 'extra_float_digits=-15', 'float8', '1.23456', 'a::text || 1.23456::float8::text' ],
 	[ 'IntervalStyle=iso_8601', 'interval', '1 day', 'spelled(a)' ],
+	[ 'timezone_abbreviations=India', 'text', '2020-01-01 00:00 IST', 'parsed(a)' ],
 	[ 'DateStyle=German', 'date', '2020-01-02', 'spelled(a)' ],
 	[ 'TimeZone=America/Lima', 'timestamptz', '2020-01-02 03:04+00', 'spelled(a)' ]);
 for my $case (@settings)

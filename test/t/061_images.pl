@@ -204,7 +204,8 @@ unlike((run_command([ 'pg_dump', '--schema-only', $node->connstr('postgres') ]))
 sub damage
 {
 	my ($offset, $in_page_header) = @_;
-	with_new_image(q{REFRESH MATERIALIZED VIEW dndtree_internal.images; SELECT dnd_reindex('g')});
+	sql('REFRESH MATERIALIZED VIEW dndtree_internal.images');
+	with_new_image(q{SELECT dnd_reindex('g')});
 	my ($path, $header) = split /[|]/, sql(
 		q{SELECT pg_relation_filepath('dndtree_internal.images'), encode(substr(bytes, 1, 32), 'hex')
 		FROM dndtree_internal.images WHERE chunk = 0});
