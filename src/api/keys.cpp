@@ -36,9 +36,16 @@ graph::Key folded_argument(const OpenGraph& open, const graph::Key& as_written) 
 }  // namespace
 
 Oid declared_key_type(FunctionCallInfo fcinfo) {
-    const pg::CachedRow row(PROCOID, fcinfo->flinfo->fn_oid);
-    const auto& function = pg::form_of<FormData_pg_proc>(row.tuple());
-    return function.proargtypes.values[function.pronargs - 1];
+    // A function's argument types never change.
+    static Oid last_function = InvalidOid;
+    static Oid its_type = InvalidOid;
+    if (fcinfo->flinfo->fn_oid != last_function) {
+        const pg::CachedRow row(PROCOID, fcinfo->flinfo->fn_oid);
+        const auto& function = pg::form_of<FormData_pg_proc>(row.tuple());
+        its_type = function.proargtypes.values[function.pronargs - 1];
+        last_function = function.oid;
+    }
+    return its_type;
 }
 
 graph::Key convert_argument(const OpenGraph& open, Datum value, Oid type) {

@@ -7,6 +7,7 @@
 #include "index/apply_queue.h"
 #include "index/background_build.h"
 #include "index/dsm_memory.h"
+#include "index/huge_pages.h"
 #include "index/image.h"
 #include "pg/settings.h"
 #include "pg/watch.h"
@@ -69,6 +70,11 @@ void define_settings() {
                                 "Sets the size from which a dndtree index is saved for restarts.",
                                 "-1 turns images off.", &min_image_kb, 16 * megabyte, -1,
                                 MAX_KILOBYTES, PGC_SIGHUP, GUC_UNIT_KB, nullptr, nullptr, nullptr);
+    });
+    define_for_server("dndtree.huge_pages", [](const char* name) {
+        DefineCustomBoolVariable(name, "Asks Linux for huge pages for dndtree's shared memory.",
+                                 nullptr, &use_huge_pages, true, PGC_SIGHUP, 0, nullptr, nullptr,
+                                 nullptr);
     });
     DefineCustomStringVariable(
         "dndtree.default_graph",

@@ -15,8 +15,11 @@ HeldGraph::HeldGraph(Oid relation) {
     Snapshot snapshot = callers_snapshot();
     Index& index = Index::of(relation);
     const std::shared_ptr<const Layout> layout = index.layout(snapshot);
-    if (std::optional<pg::Error> obstacle = obstacle_to_reading(layout->edges))
-        throw std::move(*obstacle);
+    if (layout->readable_by != GetUserId() || layout->is_stale()) {
+        if (std::optional<pg::Error> obstacle = obstacle_to_reading(layout->edges))
+            throw std::move(*obstacle);
+        layout->readable_by = GetUserId();
+    }
     held = index.graph_for(snapshot);
     static_cast<OpenGraph&>(*this) = {relation, layout->edges.key_type, held->graph.get(),
                                       layout->edges.foldings};

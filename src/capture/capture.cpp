@@ -62,21 +62,28 @@ private:
             return false;
         const pg::AtScopeEnd unlock([=] { UnlockRelationOid(view, AccessShareLock); });
         if (route_->is_stale()) {
-            reader_.reset();
+            reader_ = nullptr;
             route_ = Route::of(trigger_);
         }
         return route_->edges && read_edges(old_row, new_row, command);
     }
 
-    bool read_edges(TupleTableSlot* old_row, TupleTableSlot* new_row, CommandId command) {
-        if (!reader_) {
-            const PlannedEdges* planned = route_->planned();
-            if (planned == nullptr)
-                return false;
+    bool prepare_reader() {
+        const PlannedEdges* planned = route_->planned();
+        if (planned == nullptr)
+            return false;
+        reader_ = route_->lasting_reader(leaf_);
+        if (reader_ == nullptr) {
             const pg::UseContext use(memory_);
-            reader_.emplace(*planned, leaf_, route_->lineage);
-            changes_->route = route_;
+            reader_ = &own_reader_.emplace(*planned, leaf_, route_->lineage);
         }
+        changes_->route = route_;
+        return true;
+    }
+
+    bool read_edges(TupleTableSlot* old_row, TupleTableSlot* new_row, CommandId command) {
+        if (reader_ == nullptr && !prepare_reader())
+            return false;
         const EdgeSource& edges = *route_->edges;
         ChangeBuffer& buffer = changes_->buffer;
         bool has_changed = false;
@@ -145,7 +152,8 @@ private:
     std::shared_ptr<Route> route_;
     OwnChanges::ToIndex* changes_ = nullptr;  // unless no index could rely on the trigger
     LeafHistory* history_ = nullptr;
-    std::optional<EdgeReader> reader_;
+    EdgeReader* reader_ = nullptr;
+    std::optional<EdgeReader> own_reader_;
     bool has_counted_ = false;
 };
 

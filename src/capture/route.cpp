@@ -57,6 +57,17 @@ Route::Route(Oid trigger) {
     }
 }
 
+EdgeReader* Route::lasting_reader(Relation leaf) {
+    const auto loops = [](const Branch& branch) { return !branch.expansions.empty(); };
+    if (reader_ || edges->runs_user_code || planned() == nullptr ||
+        std::any_of(planned_->branches.begin(), planned_->branches.end(), loops))
+        return reader_.get();
+    reader_memory_ = pg::make_context(TopMemoryContext, "dndtree reader");
+    const pg::UseContext use(reader_memory_.get());
+    reader_ = std::make_unique<EdgeReader>(*planned_, leaf, lineage);
+    return reader_.get();
+}
+
 const PlannedEdges* Route::planned() {
     if (edges && !planned_) {
         try {

@@ -24,6 +24,10 @@ public:
     // May run users' functions. Null if the changes cannot be worked out.
     const PlannedEdges* planned();
 
+    // A reader that is kept for later statements, or null if it cannot be: one that runs users'
+    // functions or loops has state that an error or a nested write would upset.
+    EdgeReader* lasting_reader(Relation leaf);
+
     Oid capture = InvalidOid;  // stays so for a trigger that no index could rely on
     Oid origin = InvalidOid;   // see Layout::has_origin()
     std::vector<Oid> lineage;  // the leaf and its ancestors, up to the table of `capture`
@@ -33,6 +37,8 @@ private:
     pg::Watch watch_;
     bool was_locked_out_ = false;
     std::unique_ptr<PlannedEdges> planned_;
+    pg::OwnedContext reader_memory_;
+    std::unique_ptr<EdgeReader> reader_;
 };
 
 }  // namespace dnd

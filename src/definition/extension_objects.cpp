@@ -1,6 +1,7 @@
 #include "definition/extension_objects.h"
 
 #include "pg/catalog.h"
+#include "pg/watch.h"
 
 extern "C" {
 #include <catalog/pg_extension.h>
@@ -20,7 +21,15 @@ Oid find_internal(const char* name) {
 }  // namespace
 
 Oid find_log_table() {
-    return find_internal("change_log");
+    static auto& watch = *new std::optional<pg::Watch>();
+    static Oid log = InvalidOid;
+    if (!OidIsValid(log) || watch->is_stale()) {
+        log = InvalidOid;
+        watch.emplace();
+        log = find_internal("change_log");
+        watch->narrow_to({log});
+    }
+    return log;
 }
 
 Oid find_image_table() {

@@ -55,8 +55,8 @@ void check_leaf(Oid relation, Relation leaf) {
             named() + " is unlogged.", "Run ALTER TABLE ... SET LOGGED on the primary.");
 }
 
-// Such DDL holds a lock that conflicts with a writer's until it has sent its invalidations. A
-// standby sends them before it has finished replaying the commit record.
+// Such DDL holds a lock on the leaves that conflicts with a writer's until it has sent its
+// invalidations. A standby sends them before it has finished replaying the commit record.
 bool has_heard_of_all_commits(std::span<const Oid> relations) {
     if (RecoveryInProgress()) {
         const XLogRecPtr being_replayed = GetCurrentReplayRecPtr(nullptr);
@@ -209,7 +209,7 @@ bool Layout::log_reaches(Snapshot snapshot) const {
 
     // DISABLE TRIGGER and dnd_reindex() do not wait for readers, and their commit shows in
     // snapshots a moment before its invalidation arrives. If in doubt, ask the snapshot itself.
-    if (pg::call(has_heard_of_all_commits, std::span(locked_)) && !is_stale())
+    if (pg::call(has_heard_of_all_commits, std::span(leaves)) && !is_stale())
         return true;
     const auto still_stands = [&](Oid trigger, const RowVersion& version) {
         if (version.is_own)

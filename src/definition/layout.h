@@ -63,6 +63,10 @@ public:
     // The first command that sees all of this transaction's own part in the layout.
     CommandId own_since = FirstCommandId;
 
+    // The last role that was found to have all the privileges. Whatever could take them away makes
+    // the layout stale.
+    mutable Oid readable_by = InvalidOid;
+
     bool is_stale() const { return watch_.is_stale() || is_transient_; }
 
 private:

@@ -26,6 +26,9 @@ bool Graph::attach() {
 
 bool Graph::attach(store::PageId record) {
     const bool found = fork_.attach(record);
+    if (found && fork_.base() == state_is_of_)
+        return true;
+    state_is_of_ = fork_.base();
     if (has_unmatched_removals())
         unmatched_removals_ = {};
     state_ = found ? stored_state_[0] : State{state_.options, 0, {}, {}};
@@ -36,6 +39,7 @@ bool Graph::publish(store::Serial expected, std::span<const std::uint64_t> note,
                     std::size_t kept_bytes) {
     if (has_unmatched_removals())
         return false;
+    state_is_of_ = store::Serial::none;
     state_.note_words = static_cast<std::uint32_t>(note.size());
     note_.reach(note_start + state_.note_words);
     for (std::uint32_t i = 0; i < state_.note_words; ++i)
@@ -58,6 +62,7 @@ VertexId Graph::add_vertex(const Key& key) {
 
 void Graph::add_row(const Edge& edge) {
     store::step();
+    state_is_of_ = store::Serial::none;
     if (unmatched_removals_.match(edge, options().key_kind))
         return;
     const VertexId u = intern(edge.source);
@@ -67,6 +72,7 @@ void Graph::add_row(const Edge& edge) {
 
 void Graph::remove_row(const Edge& edge) {
     store::step();
+    state_is_of_ = store::Serial::none;
     const VertexId u = keys_.find(edge.source);
     const VertexId v = keys_.find(edge.target);
     if (u == VertexId::none || v == VertexId::none || !tree_.remove_row(u, v)) {

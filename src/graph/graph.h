@@ -49,7 +49,10 @@ public:
     store::Fork& fork() { return fork_; }
 
     // For callers that look their keys up once. Vertices stay when their rows go.
-    DndTree& tree() { return tree_; }
+    DndTree& tree() {
+        state_is_of_ = store::Serial::none;
+        return tree_;
+    }
 
     // Ids up to keys().last_id() may be free.
     bool exists(VertexId vertex) const { return tree_.adjacency().degree(vertex) != 0; }
@@ -82,7 +85,8 @@ private:
     VertexId add_vertex(const Key& key);
 
     store::Fork fork_;
-    State state_{};  // a working copy, stored on publication
+    State state_{};                                    // a working copy, stored on publication
+    store::Serial state_is_of_ = store::Serial::none;  // a version, unless it has been changed
     store::PagedArray<State> stored_state_;
     store::PagedArray<std::uint64_t> note_;  // in the same array, after the state
     KeyDictionary keys_;

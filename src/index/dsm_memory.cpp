@@ -1,11 +1,15 @@
 #include "index/dsm_memory.h"
 
+#include "index/huge_pages.h"
+
 extern "C" {
 #include <storage/dsm.h>
 #include <utils/resowner.h>
 }
 
 #include <sys/mman.h>
+
+#include <map>
 
 namespace dnd {
 
@@ -14,6 +18,13 @@ namespace {
 dsm_handle handle_of(store::SegmentHandle segment) {
     return static_cast<dsm_handle>(segment);
 }
+
+std::span<std::byte> bytes_of(dsm_segment* mapping) {
+    return {static_cast<std::byte*>(dsm_segment_address(mapping)), dsm_segment_map_length(mapping)};
+}
+
+// Where this process uses each segment, which may be beside PostgreSQL's own mapping of it.
+auto& addresses = *new std::map<store::SegmentHandle, std::span<std::byte>>();
 
 // A call that fails leaves its segment's descriptor with the current resource owner.
 // Releasing an owner of our own, as an abort would, lets the transaction go on.
@@ -52,12 +63,14 @@ auto call_for_memory(Function function) {
 }  // namespace
 
 store::SegmentHandle DsmMemory::create(std::size_t bytes) {
-    return call_for_memory([&] {
+    const store::SegmentHandle handle = call_for_memory([&] {
         dsm_segment* segment = dsm_create(bytes, 0);
         dsm_pin_segment(segment);
         dsm_pin_mapping(segment);
         return store::SegmentHandle{dsm_segment_handle(segment)};
     });
+    pg::quietly([&] { collapse_to_huge_pages({map(handle), bytes}); });
+    return handle;
 }
 
 void DsmMemory::destroy(store::SegmentHandle segment) noexcept {
@@ -72,20 +85,31 @@ void DsmMemory::destroy(store::SegmentHandle segment) noexcept {
 }
 
 std::byte* DsmMemory::map(store::SegmentHandle segment) {
-    if (dsm_segment* mapping = dsm_find_mapping(handle_of(segment)))
-        return static_cast<std::byte*>(dsm_segment_address(mapping));
-    return call_for_memory([&]() -> std::byte* {
-        dsm_segment* mapping = dsm_attach(handle_of(segment));
-        if (mapping == nullptr)
-            return nullptr;
-        dsm_pin_mapping(mapping);
-        return static_cast<std::byte*>(dsm_segment_address(mapping));
-    });
+    std::span<std::byte>& address = addresses[segment];
+    if (!address.empty())
+        return address.data();
+    dsm_segment* mapping = dsm_find_mapping(handle_of(segment));
+    if (mapping == nullptr) {
+        mapping = call_for_memory([&] {
+            dsm_segment* attached = dsm_attach(handle_of(segment));
+            if (attached != nullptr)
+                dsm_pin_mapping(attached);
+            return attached;
+        });
+    }
+    if (mapping != nullptr)
+        address = map_aligned(bytes_of(mapping));
+    return address.data();
 }
 
 void DsmMemory::unmap(store::SegmentHandle segment) noexcept {
-    if (dsm_segment* mapping = dsm_find_mapping(handle_of(segment)))
-        pg::quietly([&] { dsm_detach(mapping); });
+    const auto address = addresses.extract(segment);
+    dsm_segment* mapping = dsm_find_mapping(handle_of(segment));
+    if (mapping == nullptr)
+        return;
+    if (address && address.mapped().data() != bytes_of(mapping).data())
+        unmap_aligned(address.mapped());
+    pg::quietly([&] { dsm_detach(mapping); });
 }
 
 }  // namespace dnd

@@ -26,6 +26,7 @@ constexpr std::size_t graphs_kept = 4;
 // Never destroyed: by the time of exit(), shared memory is gone.
 auto& indexes = *new std::unordered_map<Oid, Index>();
 auto& indexes_in_use = *new std::vector<Index*>();
+Index* last_used = nullptr;
 
 // Nothing on a standby tells of new changes, so a worker looks for them. See worker/follow.cpp.
 void keep_following(const SlotHandle& slot) {
@@ -74,7 +75,9 @@ struct Index::Target {
 };
 
 Index& Index::of(Oid relation) {
-    Index& index = indexes.try_emplace(relation, relation).first->second;
+    if (last_used == nullptr || last_used->relation_ != relation)
+        last_used = &indexes.try_emplace(relation, relation).first->second;
+    Index& index = *last_used;
     if (!index.is_in_use_) {
         indexes_in_use.push_back(&index);
         index.is_in_use_ = true;
@@ -168,18 +171,16 @@ bool Index::move(SnapshotGraph& held, const Target& target) {
     return true;
 }
 
-std::unique_ptr<graph::Graph> Index::take_spare() {
-    if (spare_)
-        return std::move(spare_);
-    return std::make_unique<graph::Graph>(slot_->chain());
-}
-
 bool Index::start_over(SnapshotGraph& held, const Target& target, bool may_build) {
-    held = {.graph = held.graph ? std::move(held.graph) : take_spare(),
-            .layout = layout_,
-            .horizon = target.horizon,
-            .own = OwnBuffers::Cursor(target.base, target.buffers),
-            .follows_log = target.follows_log};
+    if (!held.graph)
+        held.graph = std::make_unique<graph::Graph>(slot_->chain());
+    if (held.layout != layout_)
+        held.layout = layout_;
+    held.horizon = target.horizon;
+    held.own = OwnBuffers::Cursor(target.base, target.buffers);
+    held.own_changes = 0;
+    held.follows_log = target.follows_log;
+    held.publish_on_commit = false;
     SharedVersion shared(*layout_, *slot_, known_current_);
     const bool can_share = target.follows_log && !target.is_private;
     if (!may_build)
@@ -227,9 +228,10 @@ Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
     Held held = take_nearest(target);
     if (!held || !target.is_met_by(*held)) {
         ++graph_change_count;
+        const bool has_moved = held && move(*held, target);
         if (!held)
-            held = std::make_shared<SnapshotGraph>();
-        if (!(held->graph && move(*held, target)) && !start_over(*held, target, may_build))
+            held = spare_ ? std::move(spare_) : std::make_shared<SnapshotGraph>();
+        if (!has_moved && !start_over(*held, target, may_build))
             return nullptr;
     }
     graphs_.push_back(held);
@@ -264,7 +266,7 @@ void Index::let_go(std::shared_ptr<SnapshotGraph> held) {
     ++graph_change_count;
     std::erase(graphs_, held);
     held->graph->release();
-    spare_ = std::move(held->graph);
+    spare_ = std::move(held);
 }
 
 void Index::build_for_commit() {
@@ -323,8 +325,7 @@ void Index::publish_after_commit(SnapshotGraph& held) {
         return;
     }
     const store::Serial base = held.graph->fork().base();
-    if (held.own.frontier() == FirstCommandId || base != slot_->chain().current_serial() ||
-        base == store::Serial::none)
+    if (base != slot_->chain().current_serial() || base == store::Serial::none)
         return;
     if (!OwnBuffers(*held.layout).is_current(held.own, InvalidCommandId) ||
         !held.horizon.add(U64FromFullTransactionId(GetTopFullTransactionIdIfAny())))
@@ -339,11 +340,14 @@ void Index::publish_after_commit(SnapshotGraph& held) {
 }
 
 void Index::release(bool committed) noexcept {
-    for (const Held& held : graphs_) {
-        if (committed)
+    for (Held& held : graphs_) {
+        if (committed && (held->publish_on_commit || held->own_changes > 0))
             pg::quietly([&] { publish_after_commit(*held); });
         held->graph->release();
-        spare_ = std::move(held->graph);
+        if (held.use_count() == 1)
+            spare_ = std::move(held);
+        else
+            held->graph.reset();  // a set-returning function that will not be called again has it
     }
     graphs_.clear();
     slot_.reset();
@@ -363,10 +367,12 @@ void Index::end_transaction(bool committed) noexcept {
 
     // Forget stale cache entries, or dropped relations would pile up.
     constexpr std::size_t few = 16;
-    if (indexes.size() > few)
-        std::erase_if(indexes, [](const auto& entry) {
-            return !entry.second.layout_ || entry.second.layout_->is_stale();
-        });
+    if (indexes.size() <= few)
+        return;
+    last_used = nullptr;
+    std::erase_if(indexes, [](const auto& entry) {
+        return !entry.second.layout_ || entry.second.layout_->is_stale();
+    });
 }
 
 }  // namespace dnd

@@ -73,7 +73,6 @@ private:
     Held take_nearest(const Target& target);
     bool move(SnapshotGraph& held, const Target& target);
     bool start_over(SnapshotGraph& held, const Target& target, bool may_build);
-    std::unique_ptr<graph::Graph> take_spare();
     void publish_after_commit(SnapshotGraph& held);
     void release(bool committed) noexcept;
 
@@ -83,7 +82,7 @@ private:
     std::optional<Horizon> reached_;  // the last that the log was found to reach
 
     // A released graph, kept for the page addresses that it has cached.
-    std::unique_ptr<graph::Graph> spare_;
+    Held spare_;
     Slot* last_slot_ = nullptr;
 
     // For the length of a transaction.

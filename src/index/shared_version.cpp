@@ -156,7 +156,7 @@ SharedVersion::Result SharedVersion::go_forward(Graph& graph, Horizon from, cons
         if (!batch)
             return Result::impossible;
         if (batch->size() == 0) {
-            known_current_ = {seen_, horizon};
+            known_current_ = {seen_, layout_.fingerprint, horizon};
             return Result::done;
         }
     }
@@ -211,14 +211,21 @@ SharedVersion::Result SharedVersion::go_back(Graph& graph, const Horizon& horizo
 SharedVersion::Result SharedVersion::try_to_load(Graph& graph, const Horizon& horizon,
                                                  pg::Wait wait) {
     seen_is_ahead_ = false;
-    std::optional<Horizon> from = attach_current(*graph);
+    graph->attach();
+    seen_ = graph->fork().base();
+    if (known_current_.version == seen_ && known_current_.fingerprint == layout_.fingerprint &&
+        known_current_.horizon == horizon)
+        return Result::done;
+    std::optional<Horizon> from = horizon_of(*graph);
     if (!from)
         return Result::impossible;
     if (known_current_.version == seen_ && horizon.includes(known_current_.horizon) &&
         known_current_.horizon.includes(*from))
         from = known_current_.horizon;
-    if (*from == horizon)
+    if (*from == horizon) {
+        known_current_ = {seen_, layout_.fingerprint, horizon};
         return Result::done;
+    }
     if (horizon.includes(*from))
         return go_forward(graph, std::move(*from), horizon, wait);
     seen_is_ahead_ = true;
@@ -287,7 +294,7 @@ Xid SharedVersion::advance(const Horizon& horizon) {
         const store::Serial failed = seen_;
         if (attach_current(*graph))  // else it has been replaced by one of a newer layout
             slot_.chain().evict(failed);
-    } else if (known_current_.version == seen_ && !seen_is_ahead_)
+    } else if (known_current_.version == seen_ && !seen_is_ahead_ && horizon_of(*graph) != horizon)
         publish(*graph, horizon, seen_);  // no changes, but the log can go
     const std::optional<Horizon> shared = attach_current(*graph);
     return shared ? std::min(shared->xmin(), horizon.xmin()) : horizon.xmin();

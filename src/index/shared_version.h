@@ -24,6 +24,7 @@ public:
     // no changes: the version is exact for this horizon too.
     struct KnownCurrent {
         store::Serial version = store::Serial::none;
+        std::uint64_t fingerprint = 0;
         Horizon horizon;
     };
 

@@ -51,13 +51,23 @@ bool keeps_trimmed_rows_for_us() {
     return !pg::prunes_early() && !TransactionStartedDuringRecovery();
 }
 
+// Only a later transaction trims a row, and its deletion counts once it is older than our xmin.
+bool may_be_gone(Xid xid) {
+    return xid != last_xid &&
+           (!keeps_trimmed_rows_for_us() ||
+            TransactionIdPrecedes(static_cast<TransactionId>(xid + 1), TransactionXmin) ||
+            U64FromFullTransactionId(pg::next_transaction_id()) - xid > PG_INT32_MAX / 2);
+}
+
 }  // namespace
 
 bool LogReader::read(const Layout& layout, const Horizon& from, const Horizon& to,
                      graph::Batch& batch) {
     if (log_.table()->rd_rel->reltoastrelid != layout.log_identity)
         return false;
-    ChangeLog::Scan scan(log_, ChangeLog::Scan::For::reading);
+    if (!scan_)
+        scan_.emplace(log_, ChangeLog::Scan::For::reading);
+    ChangeLog::Scan& scan = *scan_;
     const Difference forward(scan, layout, from, to);
     const Difference back(scan, layout, to, from);
     if (!forward.is_known || !back.is_known)
@@ -68,7 +78,7 @@ bool LogReader::read(const Layout& layout, const Horizon& from, const Horizon& t
     const Xid oldest_needed =
         keeps_trimmed_rows_for_us() ? forward.oldest : std::min(forward.oldest, back.oldest);
     for (const Oid capture : layout.captures) {
-        if (oldest_needed != last_xid && scan.trimmed_before(capture) > oldest_needed)
+        if (may_be_gone(oldest_needed) && scan.trimmed_before(capture) > oldest_needed)
             return false;
     }
     forward.add_to(batch, layout, false);

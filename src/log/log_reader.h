@@ -5,6 +5,7 @@
 #include "log/change_log.h"
 
 #include <functional>
+#include <optional>
 
 #include "graph/changes.h"
 
@@ -25,6 +26,7 @@ public:
 
 private:
     ChangeLog log_;
+    std::optional<ChangeLog::Scan> scan_;
 };
 
 }  // namespace dnd

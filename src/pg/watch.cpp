@@ -29,7 +29,7 @@ void Watch::notify(Oid relation) noexcept {
 
 void Watch::register_callbacks() {
     CacheRegisterRelcacheCallback([](Datum, Oid relation) { notify(relation); }, 0);
-    for (const int cache : {PROCOID, AUTHOID, AUTHMEMROLEMEM})
+    for (const int cache : {PROCOID, AUTHOID, AUTHMEMROLEMEM, NAMESPACEOID, DATABASEOID})
         CacheRegisterSyscacheCallback(
             cache, [](Datum, int, uint32) { notify(InvalidOid); }, 0);
 }

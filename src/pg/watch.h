@@ -12,7 +12,7 @@ class Watch : public boost::intrusive::list_base_hook<
                   boost::intrusive::link_mode<boost::intrusive::auto_unlink>> {
 public:
     // Starts out watching all relations, so make it before reading the catalog.
-    // Changes to functions and roles always count.
+    // Changes to functions, roles, schemas and databases always count.
     Watch();
     Watch(const Watch&) = delete;
     Watch& operator=(const Watch&) = delete;

@@ -10,6 +10,14 @@ namespace {
 alignas(64) constexpr std::array<std::byte, page_size> zero_page{};
 
 boost::intrusive::list<Fork, boost::intrusive::constant_time_size<false>> all_forks;
+
+// For a known size, g++ copies the first and last words on their own, and so waits for two cache
+// misses before it starts on the rest.
+void copy_page(void* to, const void* from) {
+    static volatile const std::size_t opaque_size = page_size;
+    std::memcpy(to, from, opaque_size);
+}
+
 }  // namespace
 
 const std::byte* Fork::Pages::fault_in(std::uint32_t page) {
@@ -33,7 +41,7 @@ std::byte* Fork::Pages::copy(std::uint32_t page) {
     Change& change = list_change(page);
     change.page = fork_->new_page();
     std::byte* address = fork_->chain_.pool().address(change.page);
-    std::memcpy(address, original, page_size);
+    copy_page(address, original);
     readable_[page] = address;
     return writable_[page] = address;
 }
@@ -82,6 +90,8 @@ PageId Fork::new_page() {
         spare_end_ = chain_.allocate({spare_pages_.data(), wanted});
         first_spare_ = 0;
     }
+    if (first_spare_ + 1 < spare_end_)
+        __builtin_prefetch(chain_.pool().address(spare_pages_[first_spare_ + 1]), 1);
     return spare_pages_[first_spare_++];
 }
 
@@ -159,6 +169,15 @@ PageId Fork::write_page_table() {
     const PageId record = new_table_page();
     Version& version = chain_.version(record);
     version.root = base_root();
+    version.made_from = base();
+    version.replaced_count = 0;
+    const auto replace = [&](PageId page) {
+        if (version.replaced_count == version.replaced.size())
+            version.made_from = Serial::none;
+        else
+            version.replaced[version.replaced_count++] = page;
+    };
+    replace(base_);
     for (unsigned array = 0; array < array_count; ++array)
         version.extents[array] = arrays_[array].extent_;
 
@@ -170,12 +189,14 @@ PageId Fork::write_page_table() {
         for (unsigned level = 1; level < table_levels; ++level) {
             if (*link == original) {
                 *link = new_table_page();
-                *pool.address<TableNode>(*link) = contents(original);
+                copy_page(pool.address(*link), &contents(original));
+                replace(original);
             }
             link = &(*pool.address<TableNode>(*link))[path[level]];
             original = contents(original)[path[level]];
         }
         *link = arrays_[position.array].changes_[position.page].page;
+        replace(original);
     }
     version.pages_added = changed_.size() + table_pages_.size();
     return record;

@@ -13,6 +13,13 @@ std::size_t free_map_bytes(std::uint32_t pages) {
     return (FreeMap::bytes_for(pages) + page_size - 1) / page_size * page_size;
 }
 
+// Rounds a segment down to a multiple of 2 MB, with its free map.
+std::uint64_t fill_huge_pages(std::uint64_t pages) {
+    constexpr std::uint64_t per_huge_page = (2 << 20) / page_size;
+    const auto whole = static_cast<std::uint32_t>(pages / per_huge_page * per_huge_page);
+    return whole == 0 ? pages : whole - free_map_bytes(whole) / page_size;
+}
+
 }  // namespace
 
 PagePool::Mapping PagePool::map(SegmentHandle handle, std::uint32_t pages) {
@@ -69,6 +76,7 @@ std::size_t PagePool::try_to_allocate(std::span<PageId> pages, PageCount& accoun
         // Growing by a quarter keeps both the waste and the number of segments small.
         std::uint64_t growth = std::clamp<std::uint64_t>(
             state_.reserved_pages / 4, smallest_segment_pages, 1U << segment_bits);
+        growth = fill_huge_pages(growth);
         growth = std::min(growth, limit - state_.reserved_pages);
         lock.unlock();
         add_segment(static_cast<std::uint32_t>(growth));

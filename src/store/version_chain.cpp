@@ -15,6 +15,13 @@ public:
     explicit Sweep(VersionChain chain) : chain_(chain) {}
 
     void free_version(PageId record, PageId older, PageId newer) noexcept {
+        if (older == PageId::none && newer != PageId::none) {
+            const Version& next = chain_.version(newer);
+            if (next.made_from == chain_.version(record).serial) {
+                chain_.free({next.replaced.data(), next.replaced_count});
+                return;
+            }
+        }
         static constexpr TableRoot empty{};
         const auto root = [&](PageId id) -> const TableRoot& {
             return id == PageId::none ? empty : chain_.version(id).root;

@@ -26,7 +26,13 @@ struct Version {
     std::uint64_t pages_added;                       // to those of the version before
     std::array<std::uint32_t, array_count> extents;  // pages that each array may address
     TableRoot root;
+
+    // What it replaced of the version that it was made from. It spares comparing their tables.
+    Serial made_from;  // none if the list is incomplete
+    std::uint32_t replaced_count;
+    std::array<PageId, 700> replaced;
 };
+static_assert(sizeof(Version) <= page_size);
 
 class VersionChain {
 public:
