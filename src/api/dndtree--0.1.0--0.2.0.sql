@@ -90,7 +90,8 @@ $$;
 COMMENT ON FUNCTION dndtree_internal.on_ddl() IS 'for the extension''s event triggers';
 
 CREATE EVENT TRIGGER dndtree_before_ddl ON ddl_command_start
-    WHEN TAG IN ('ALTER TABLE', 'ALTER TYPE', 'DROP EXTENSION', 'DROP OWNED', 'DROP SCHEMA')
+    WHEN TAG IN ('ALTER TABLE', 'ALTER TYPE', 'DROP EXTENSION', 'DROP OWNED', 'DROP SCHEMA',
+                 'DROP TABLE')
     EXECUTE FUNCTION dndtree_internal.on_ddl();
 CREATE EVENT TRIGGER dndtree_after_ddl ON ddl_command_end
     WHEN TAG IN ('ALTER TABLE', 'ALTER TYPE', 'CREATE TRIGGER')
@@ -99,7 +100,8 @@ CREATE EVENT TRIGGER dndtree_after_drop ON sql_drop EXECUTE FUNCTION dndtree_int
 ALTER EVENT TRIGGER dndtree_before_ddl ENABLE ALWAYS;
 ALTER EVENT TRIGGER dndtree_after_ddl ENABLE ALWAYS;
 ALTER EVENT TRIGGER dndtree_after_drop ENABLE ALWAYS;
-COMMENT ON EVENT TRIGGER dndtree_before_ddl IS 'lets a key column change its type';
+COMMENT ON EVENT TRIGGER dndtree_before_ddl IS
+    'lets a key column change its type, and a partition leave without a build';
 COMMENT ON EVENT TRIGGER dndtree_after_ddl IS 'keeps capture triggers enabled ALWAYS';
 COMMENT ON EVENT TRIGGER dndtree_after_drop IS 'removes what is left of a dropped index';
 

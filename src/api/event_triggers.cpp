@@ -3,7 +3,9 @@
 #include "api/transaction.h"
 #include "definition/partition_triggers.h"
 #include "definition/trigger_setup.h"
+#include "index/partitions.h"
 #include "pg/catalog.h"
+#include "pg/compat.h"
 
 extern "C" {
 #include <catalog/dependency.h>
@@ -101,7 +103,28 @@ void set_column_dependencies(Oid root, const std::vector<const AlterTableCmd*>& 
     }
 }
 
+// The tables that a DROP TABLE or DETACH PARTITION names, if it is their owner's.
+std::vector<Oid> departing_tables(const Node* statement) {
+    std::vector<Oid> tables;
+    const auto add = [&](const RangeVar* name) {
+        const Oid table = relation_named(name);
+        if (pg::class_row(table) && pg::call(pg::owns_relation, table, GetUserId()))
+            tables.push_back(table);
+    };
+    for (const AlterTableCmd* action : actions_in(statement, {AT_DetachPartition}))
+        add(castNode(PartitionCmd, action->def)->name);
+    const List* names =
+        IsA(statement, DropStmt) ? reinterpret_cast<const DropStmt*>(statement)->objects : NIL;
+    for (int i = 0; i < list_length(names); ++i)
+        add(pg::call(makeRangeVarFromNameList, list_nth_node(List, names, i)));
+    return tables;
+}
+
 void before_command(const EventTriggerData& event) {
+    if (event.tag == CMDTAG_DROP_TABLE || event.tag == CMDTAG_ALTER_TABLE)
+        log_departures(departing_tables(event.parsetree));
+    if (event.tag == CMDTAG_DROP_TABLE)
+        return;
     if (event.tag != CMDTAG_ALTER_TABLE && event.tag != CMDTAG_ALTER_TYPE) {
         expect_drops();  // it may drop the extension, and these triggers with it
         return;

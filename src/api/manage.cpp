@@ -139,8 +139,9 @@ SQL_FUNCTION(verify) {
             return pg::call([=] { return quote_literal_cstr(TextDatumGetCString(value)); });
         });
         Snapshot snapshot = callers_snapshot();
-        each_edge(*open.held->layout, snapshot, snapshot->curcid,
-                  [&](const graph::Edge& edge) { verifier.add_row(edge); });
+        const Layout& layout = *open.held->layout;
+        each_edge(layout, layout.leaves, snapshot, snapshot->curcid,
+                  [&](Oid /*leaf*/, const graph::Edge& edge) { verifier.add_row(edge); });
         verifier.finish();
     } catch (const graph::Corruption& difference) {
         throw pg::Error(ERRCODE_INDEX_CORRUPTED,

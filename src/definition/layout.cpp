@@ -73,6 +73,15 @@ bool has_heard_of_all_commits(std::span<const Oid> relations) {
     return true;
 }
 
+bool still_stands(Oid trigger, const RowVersion& version, Snapshot snapshot) {
+    if (version.is_own)
+        return true;
+    pg::CatalogScan scan(TriggerRelationId, TriggerOidIndexId,
+                         {pg::oid_is(Anum_pg_trigger_oid, trigger)}, snapshot);
+    HeapTuple row = scan.next();
+    return row != nullptr && HeapTupleHeaderGetRawXmin(row->t_data) == version.xmin;
+}
+
 // Two copies of a template have the same catalog, and one after the other may have
 // the same OID. What differs is when their files were made.
 std::uint64_t database_birth() {
@@ -110,25 +119,33 @@ Layout::Layout(Oid relation, pg::Wait wait)
     for (const RowVersion& row : edges.catalog_rows)
         add_row(row);
     for (const CaptureTrigger& trigger : triggers_) {
-        digest.add(trigger.oid);
-        digest.add(trigger.version.xmin);
-        add_row(trigger.version);
+        const Oid table = trigger.table;
+        const Oid partition = if_partition(table);
+        Digest identity;
+        identity.add(trigger.oid);
+        identity.add(trigger.version.xmin);
+        add_row(trigger.version, partition);
+        if (has_origin(table)) {
+            // A GRANT rewrites the pg_class row as well, so its author is not in the fingerprint.
+            identity.add(pg::class_row(table)->relfilenode);
+            const RowVersion row = RowVersion::read(RelationRelationId, ClassOidIndexId, table);
+            add_row(row, partition);
+            if (row.is_own)
+                new_leaves.push_back(table);
+        }
+        if (OidIsValid(partition))
+            partitions.push_back({table, trigger.oid, identity.value, 0});
+        else
+            digest.add(identity.value);
     }
-    for (const Oid leaf : leaves) {
-        // A GRANT rewrites the pg_class row as well, so its author is not in the fingerprint.
-        digest.add(pg::class_row(leaf)->relfilenode);
-        const RowVersion row = RowVersion::read(RelationRelationId, ClassOidIndexId, leaf);
-        add_row(row);
-        if (row.is_own)
-            new_leaves.push_back(leaf);
-    }
+    std::sort(partitions.begin(), partitions.end(),
+              [](const graph::Tally& a, const graph::Tally& b) { return a.origin < b.origin; });
     log = require_log_table();
     log_identity = identity_of_log(log);
     digest.add(log_identity);
     add_row(RowVersion::read(RelationRelationId, ClassOidIndexId, log_identity));
     image_fingerprint = digest.value;
-    digest.add(database_birth());
-    fingerprint = digest.value;
+    fingerprint = fingerprint_with(partitions);
 
     // VACUUM invalidates a catalog when it has frozen its rows, and we then read ours again.
     std::vector<Oid> watched = locked_;
@@ -150,9 +167,10 @@ void Layout::add_table(Oid table, const std::string& capture_name, pg::Wait wait
     if (is_leaf && trigger->firing != TRIGGER_FIRES_ALWAYS)
         refuse_triggers(relation, "Trigger \"" + capture_name + "\" on " + pg::quoted_name(table) +
                                       " is disabled, or not enabled ALWAYS.");
-    triggers_.push_back(*trigger);
 
     Place& place = places_.at(table);
+    if (is_leaf || !OidIsValid(place.parent))
+        triggers_.push_back(*trigger);
     if (!OidIsValid(place.parent)) {
         const std::string named = "Trigger \"" + capture_name + "\"";
         if (OidIsValid(trigger->parent))
@@ -167,10 +185,10 @@ void Layout::add_table(Oid table, const std::string& capture_name, pg::Wait wait
         leaves.push_back(table);
         return;
     }
-    const List* partitions =
+    const List* children =
         pg::call(find_inheritance_children_extended, table, true, NoLock, &is_transient_, nullptr);
-    for (int i = 0; i < list_length(partitions); ++i) {
-        const Oid partition = list_nth_oid(partitions, i);
+    for (int i = 0; i < list_length(children); ++i) {
+        const Oid partition = list_nth_oid(children, i);
         pg::lock_relation(partition, AccessShareLock, wait);
         if (!pg::class_row(partition))  // it was dropped while we waited
             continue;
@@ -186,10 +204,18 @@ std::vector<Oid> Layout::lineage_of(Oid leaf) const {
     return lineage;
 }
 
-void Layout::add_row(const RowVersion& row) {
+std::uint64_t Layout::fingerprint_with(const graph::Tallies::List& others) const {
+    Digest digest{image_fingerprint};
+    digest.add(database_birth());
+    for (const graph::Tally& partition : others)
+        digest.add(partition.identity);
+    return digest.value;
+}
+
+void Layout::add_row(const RowVersion& row, Oid partition) {
     own_since = std::max(own_since, row.own_since());
     if (!row.is_own && !row.is_frozen)
-        authors_.push_back(row.xmin);
+        authors_.push_back({row.xmin, partition});
 }
 
 bool Layout::revalidate(pg::Wait wait) const {
@@ -203,26 +229,35 @@ bool Layout::revalidate(pg::Wait wait) const {
 }
 
 bool Layout::log_reaches(Snapshot snapshot) const {
-    const auto is_unseen = [&](TransactionId xid) { return XidInMVCCSnapshot(xid, snapshot); };
-    if (pg::call([&] { return std::any_of(authors_.begin(), authors_.end(), is_unseen); }))
-        return false;
+    const std::optional<std::vector<Oid>> beyond = partitions_beyond_log(snapshot);
+    return beyond && beyond->empty();
+}
+
+std::optional<std::vector<Oid>> Layout::partitions_beyond_log(Snapshot snapshot) const {
+    std::vector<Oid> beyond;  // with InvalidOid for anything else
+    pg::call([&] {
+        for (const Author& author : authors_) {
+            if (XidInMVCCSnapshot(author.xid, snapshot))
+                beyond.push_back(author.partition);
+        }
+    });
 
     // DISABLE TRIGGER and dnd_reindex() do not wait for readers, and their commit shows in
     // snapshots a moment before its invalidation arrives. If in doubt, ask the snapshot itself.
-    if (pg::call(has_heard_of_all_commits, std::span(leaves)) && !is_stale())
-        return true;
-    const auto still_stands = [&](Oid trigger, const RowVersion& version) {
-        if (version.is_own)
-            return true;
-        pg::CatalogScan scan(TriggerRelationId, TriggerOidIndexId,
-                             {pg::oid_is(Anum_pg_trigger_oid, trigger)}, snapshot);
-        HeapTuple row = scan.next();
-        return row != nullptr && HeapTupleHeaderGetRawXmin(row->t_data) == version.xmin;
-    };
-    return still_stands(edges.definition.trigger, edges.definition.version) &&
-           std::all_of(triggers_.begin(), triggers_.end(), [&](const CaptureTrigger& trigger) {
-               return still_stands(trigger.oid, trigger.version);
-           });
+    if (!pg::call(has_heard_of_all_commits, std::span(leaves)) || is_stale()) {
+        if (!still_stands(edges.definition.trigger, edges.definition.version, snapshot))
+            return std::nullopt;
+        for (const CaptureTrigger& trigger : triggers_) {
+            if (!still_stands(trigger.oid, trigger.version, snapshot))
+                beyond.push_back(if_partition(trigger.table));
+        }
+    }
+
+    std::sort(beyond.begin(), beyond.end());
+    beyond.erase(std::unique(beyond.begin(), beyond.end()), beyond.end());
+    if (!beyond.empty() && !OidIsValid(beyond.front()))
+        return std::nullopt;
+    return beyond;
 }
 
 }  // namespace dnd

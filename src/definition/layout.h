@@ -3,7 +3,7 @@
 // Triggers see only rows. What else changes the graph (TRUNCATE, a rewrite, a new
 // partition, a replaced view, a disabled trigger) changes a catalog row, and so
 // the fingerprint. Versions with different fingerprints have nothing to do with
-// each other.
+// each other, unless they differ only in partitions (index/partitions.h).
 #pragma once
 
 #include "definition/edge_source.h"
@@ -12,8 +12,11 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <optional>
 #include <unordered_map>
 #include <vector>
+
+#include "graph/tallies.h"
 
 namespace dnd {
 
@@ -31,6 +34,12 @@ public:
     // Whether every change that the snapshot does not see, and every later change
     // that it does see, is in the change log.
     bool log_reaches(Snapshot snapshot) const;
+
+    // The partitions of which that is not true. Nothing if more than partitions is in the way.
+    std::optional<std::vector<Oid>> partitions_beyond_log(Snapshot snapshot) const;
+
+    // What the fingerprint would be with other partitions.
+    std::uint64_t fingerprint_with(const graph::Tallies::List& others) const;
 
     // Changes name their leaf, or 0 if the index reads just one plain table.
     bool has_origin(std::uint32_t origin) const {
@@ -58,7 +67,11 @@ public:
     std::vector<Oid> leaves;      // the tables that hold rows, ascending
     std::vector<Oid> new_leaves;  // those to which this transaction may have given a new file
     std::uint64_t fingerprint = 0;
-    std::uint64_t image_fingerprint = 0;  // the same in physical copies of the database
+    std::uint64_t image_fingerprint = 0;  // the same with other partitions, and in physical copies
+
+    // The leaves that are partitions, with sums of 0. The origin is the leaf, the alias its capture
+    // trigger, and the identity its share of the fingerprint.
+    graph::Tallies::List partitions;
 
     // The first command that sees all of this transaction's own part in the layout.
     CommandId own_since = FirstCommandId;
@@ -75,14 +88,21 @@ private:
         Oid capture = InvalidOid;
     };
 
+    // A transaction that wrote one of the catalog rows, and that some snapshot may miss.
+    struct Author {
+        TransactionId xid;
+        Oid partition;  // if the row concerns no more than that
+    };
+
     void add_table(Oid table, const std::string& capture_name, pg::Wait wait);
-    void add_row(const RowVersion& row);
+    void add_row(const RowVersion& row, Oid partition = InvalidOid);
+    Oid if_partition(Oid table) const { return OidIsValid(places_.at(table).parent) ? table : 0; }
 
     std::vector<Oid> locked_;
     std::unordered_map<Oid, Place> places_;  // of all tables and partitions
-    std::vector<CaptureTrigger> triggers_;
-    std::vector<TransactionId> authors_;  // of the catalog rows, if some snapshot may miss them
-    bool is_transient_ = false;           // it depends on the snapshot
+    std::vector<CaptureTrigger> triggers_;   // of the topmost tables and the leaves
+    std::vector<Author> authors_;
+    bool is_transient_ = false;  // it depends on the snapshot
 };
 
 [[noreturn]] void refuse_missing_index(Oid relation);

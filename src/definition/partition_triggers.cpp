@@ -36,6 +36,15 @@ std::optional<Definition> definition_behind(std::optional<CaptureTrigger> captur
 
 }  // namespace
 
+std::vector<Definition> indexes_above(Oid table) {
+    std::vector<Definition> indexes;
+    for (const CaptureTrigger& capture : captures_on(table)) {
+        if (auto index = OidIsValid(capture.parent) ? definition_behind(capture) : std::nullopt)
+            indexes.push_back(std::move(*index));
+    }
+    return indexes;
+}
+
 void before_attach(Oid parent, Oid partition) {
     for (const CaptureTrigger& parents : captures_on(parent)) {
         for (const CaptureTrigger& own : captures_named(parents.name)) {

@@ -4,9 +4,14 @@
 // These touch only tables of the current user's, and take no lock that the statement does not.
 #pragma once
 
-#include "pg/headers.h"
+#include "definition/triggers.h"
+
+#include <vector>
 
 namespace dnd {
+
+// The indexes that read the table as a partition of another.
+std::vector<Definition> indexes_above(Oid table);
 
 // Drops the triggers that ATTACH PARTITION would fail on, since their names are the clones'.
 void before_attach(Oid parent, Oid partition);

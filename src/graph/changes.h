@@ -41,6 +41,7 @@ public:
     void add(const Change& change) {
         pack(change, kind_, change.removes ? removals_ : additions_);
         ++size_;
+        has_origins_ |= change.origin != 0;
     }
     std::uint64_t size() const { return size_; }
 
@@ -49,6 +50,7 @@ public:
     void apply_to(std::unique_ptr<Graph>& graph) const;
 
 private:
+    void tally(Graph& graph) const;
     std::unique_ptr<Graph> rebuild(Graph& graph, std::string_view additions,
                                    std::string_view removals) const;
 
@@ -56,6 +58,7 @@ private:
     Bytes additions_;
     Bytes removals_;
     std::uint64_t size_ = 0;
+    bool has_origins_ = false;
 };
 
 }  // namespace dnd::graph

@@ -4,7 +4,8 @@ namespace dnd::graph {
 
 namespace {
 constexpr unsigned state_array = 0;
-constexpr unsigned first_key_array = 1;
+constexpr unsigned tally_array = 1;
+constexpr unsigned first_key_array = 2;
 constexpr unsigned first_tree_array = first_key_array + KeyDictionary::arrays;
 static_assert(first_tree_array + DndTree::arrays <= store::array_count);
 }  // namespace
@@ -13,6 +14,7 @@ Graph::Graph(store::VersionChain chain, const Options& options)
     : fork_(chain),
       stored_state_(fork_.pages(state_array)),
       note_(fork_.pages(state_array)),
+      tallies_(fork_.pages(tally_array), state_.tally_count),
       keys_(fork_, first_key_array, state_.keys, state_.options),
       tree_(fork_, first_tree_array, state_.tree, state_.options, keys_) {
     state_.options = options;
@@ -31,7 +33,7 @@ bool Graph::attach(store::PageId record) {
     state_is_of_ = fork_.base();
     if (has_unmatched_removals())
         unmatched_removals_ = {};
-    state_ = found ? stored_state_[0] : State{state_.options, 0, {}, {}};
+    state_ = found ? stored_state_[0] : State{state_.options, 0, 0, {}, {}};
     return found;
 }
 

@@ -7,6 +7,7 @@
 
 #include "graph/dnd_tree.h"
 #include "graph/key_dictionary.h"
+#include "graph/tallies.h"
 #include "graph/unmatched_removals.h"
 #include "store/fork.h"
 
@@ -30,7 +31,7 @@ public:
 
     // Differs between releases and machines that lay a graph's pages out differently.
     static constexpr std::uint64_t image_format() {
-        constexpr std::uint64_t revision = 1;  // raise it with any change to what pages hold
+        constexpr std::uint64_t revision = 2;  // raise it with any change to what pages hold
         return revision << 32 | sizeof(State) << 16 | store::page_size;
     }
 
@@ -54,6 +55,12 @@ public:
         return tree_;
     }
 
+    // Only a Batch keeps these in step with the rows.
+    Tallies& tallies() {
+        state_is_of_ = store::Serial::none;
+        return tallies_;
+    }
+
     // Ids up to keys().last_id() may be free.
     bool exists(VertexId vertex) const { return tree_.adjacency().degree(vertex) != 0; }
 
@@ -72,6 +79,7 @@ private:
     struct State {
         Options options;
         std::uint32_t note_words;
+        std::uint32_t tally_count;
         KeyDictionary::State keys;
         DndTree::State tree;
     };
@@ -89,6 +97,7 @@ private:
     store::Serial state_is_of_ = store::Serial::none;  // a version, unless it has been changed
     store::PagedArray<State> stored_state_;
     store::PagedArray<std::uint64_t> note_;  // in the same array, after the state
+    Tallies tallies_;
     KeyDictionary keys_;
     DndTree tree_;
     UnmatchedRemovals unmatched_removals_;

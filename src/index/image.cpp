@@ -1,7 +1,7 @@
 #include "index/image.h"
 
 #include "definition/extension_objects.h"
-#include "log/log_reader.h"
+#include "index/partitions.h"
 #include "log/log_writer.h"
 #include "pg/background_worker.h"
 
@@ -126,7 +126,7 @@ std::optional<ImageHeader> find_image(const Layout& layout) {
 }
 
 std::unique_ptr<graph::Graph> load_image(const Layout& layout, const SlotHandle& slot,
-                                         const Horizon& horizon) {
+                                         Snapshot snapshot) {
     const Oid table = usable_image_table();
     // An unreadable block is an error that ends the transaction. The mark that it leaves makes
     // the next attempt build instead.
@@ -137,10 +137,8 @@ std::unique_ptr<graph::Graph> load_image(const Layout& layout, const SlotHandle&
     try {
         ImageStream stream(table, layout);
         const std::optional<Horizon> saved = read_into(*graph, stream);
-        graph::Batch batch(layout.edges.key_kind());
-        if (!saved || !LogReader(layout.log).read(layout, *saved, horizon, batch))
+        if (!saved || !catch_up(layout, graph, *saved, snapshot))
             return nullptr;
-        batch.apply_to(graph);
     } catch (const pg::PendingError&) {
         is_unreadable = ERRCODE_TO_CATEGORY(geterrcode()) != ERRCODE_OPERATOR_INTERVENTION;
         throw;
@@ -149,8 +147,6 @@ std::unique_ptr<graph::Graph> load_image(const Layout& layout, const SlotHandle&
     } catch (const store::MemoryLimitReached&) {  // a build leaves out the room of deleted rows
         return nullptr;
     }
-    if (graph->has_unmatched_removals())
-        return nullptr;
     ++slot.statistics().images_loaded;
     return graph;
 }

@@ -44,10 +44,10 @@ bool has_image_of_any_kind(const Layout& layout);
 // Nothing unless there is an image that fits the layout.
 std::optional<ImageHeader> find_image(const Layout& layout);
 
-// The image, brought to the horizon by way of the log, in a graph without a base. Null if that
-// is impossible.
+// The image, brought to the snapshot and the layout's partitions, in a graph without a base. Null
+// if that is impossible.
 std::unique_ptr<graph::Graph> load_image(const Layout& layout, const SlotHandle& slot,
-                                         const Horizon& horizon);
+                                         Snapshot snapshot);
 
 // Replaces the index's image. The caller holds its trim lock.
 void save_image(const Layout& layout, graph::Graph& graph, const Horizon& horizon,

@@ -189,7 +189,8 @@ bool Index::start_over(SnapshotGraph& held, const Target& target, bool may_build
 
     if (can_share) {
         shared.load_or_build(held.graph, target.horizon, target.snapshot);
-    } else {
+    } else if (target.is_private ||
+               !shared.load_from_before_partitions(held.graph, target.snapshot)) {
         held.graph->release();
         held.graph = build_from_table(*layout_, *slot_, target.snapshot, target.base.command);
     }

@@ -3,6 +3,7 @@
 #include "index/background_build.h"
 #include "index/dsm_memory.h"
 #include "index/image.h"
+#include "index/partitions.h"
 #include "index/table_scan.h"
 
 #include <limits>
@@ -50,6 +51,30 @@ std::optional<Horizon> SharedVersion::attach_current(graph::Graph& graph) {
     graph.attach();
     seen_ = graph.fork().base();
     return horizon_of(graph);
+}
+
+std::optional<Horizon> SharedVersion::attach_with_other_partitions(graph::Graph& graph) {
+    if (attach_current(graph) || seen_ == store::Serial::none)
+        return std::nullopt;
+    graph::Graph::Note note;
+    graph.read_note(note);
+    if (note[0] != layout_.fingerprint_with(graph.tallies().list()))
+        return std::nullopt;
+    return Horizon(note[1], {note.data() + 2, note.size() - 2});
+}
+
+// An older snapshot may still see a partition that is being detached, and must not bring it back.
+bool SharedVersion::follow_partitions(Graph& graph, const Horizon& from, Snapshot snapshot,
+                                      bool replaces) {
+    try {
+        if (!catch_up(layout_, graph, from, snapshot))
+            return false;
+        if (const Horizon horizon(snapshot); replaces && horizon.includes(from))
+            publish(*graph, horizon, seen_);
+        return true;
+    } catch (const store::MemoryLimitReached&) {
+        return false;
+    }
 }
 
 std::optional<graph::Batch> SharedVersion::read(LogReader& log, const Horizon& from,
@@ -256,26 +281,34 @@ void SharedVersion::load_or_build(Graph& graph, const Horizon& horizon, Snapshot
     load_or_build_here(graph, horizon, snapshot, pg::LockPurpose::build);
 }
 
+// A version with another fingerprint may be the newer one.
+bool SharedVersion::has_latest_layout() const {
+    return layout_.revalidate(pg::Wait::yes) ||
+           Layout(layout_.edges.definition.relation, pg::Wait::yes).fingerprint ==
+               layout_.fingerprint;
+}
+
 void SharedVersion::load_or_build_here(Graph& graph, const Horizon& horizon, Snapshot snapshot,
                                        pg::LockPurpose lock) {
     if (load(graph, horizon, pg::Wait::yes))
         return;
     graph->release();
     const pg::AdvisoryLock one_at_a_time(lock, layout_.capture);
-    while (!seen_is_ahead_ && superseded()) {
-        if (load(graph, horizon, pg::Wait::yes))
+    do {
+        if (!seen_is_ahead_ && superseded() && load(graph, horizon, pg::Wait::yes))
+            return;
+        const store::Serial tried = seen_;
+        const std::optional<Horizon> from = attach_with_other_partitions(*graph);
+        if (from && follow_partitions(graph, *from, snapshot, has_latest_layout()))
             return;
         graph->release();
-    }
+        seen_ = tried;
+    } while (!seen_is_ahead_ && superseded());
 
-    // A version with another fingerprint may be the newer one.
-    const bool replaces =
-        !seen_is_ahead_ && (layout_.revalidate(pg::Wait::yes) ||
-                            Layout(layout_.edges.definition.relation, pg::Wait::yes).fingerprint ==
-                                layout_.fingerprint);
+    const bool replaces = !seen_is_ahead_ && has_latest_layout();
     if (replaces)
         slot_.chain().evict(seen_);
-    Graph loaded = replaces ? load_image(layout_, slot_, horizon) : nullptr;
+    Graph loaded = replaces ? load_image(layout_, slot_, snapshot) : nullptr;
     const bool is_from_image = loaded != nullptr;
     graph = is_from_image ? std::move(loaded)
                           : build_from_table(layout_, slot_, snapshot, FirstCommandId);
@@ -285,9 +318,28 @@ void SharedVersion::load_or_build_here(Graph& graph, const Horizon& horizon, Sna
         request_image_upkeep(layout_.edges.definition.relation);
 }
 
-Xid SharedVersion::advance(const Horizon& horizon) {
+// Statements that waited for the lock of CREATE TABLE ... PARTITION OF have such snapshots.
+bool SharedVersion::load_from_before_partitions(Graph& graph, Snapshot snapshot) {
+    const std::optional<std::vector<Oid>> beyond = layout_.partitions_beyond_log(snapshot);
+    if (!beyond || beyond->size() == layout_.leaves.size() || IsInParallelMode())
+        return false;
+    const pg::PushedSnapshot latest(GetLatestSnapshot);
+    if (!layout_.log_reaches(latest.get()))
+        return false;
+    load_or_build(graph, Horizon(latest.get()), latest.get());
+    return go_back_before(*beyond, layout_, graph, latest.get(), snapshot);
+}
+
+Xid SharedVersion::advance(Snapshot snapshot) {
     only_advances_ = true;
+    const Horizon horizon(snapshot);
     auto graph = std::make_unique<graph::Graph>(slot_.chain());
+    if (const std::optional<Horizon> from = attach_with_other_partitions(*graph)) {
+        if (!layout_.revalidate(pg::Wait::no))
+            return std::min(from->xmin(), horizon.xmin());
+        if (!follow_partitions(graph, *from, snapshot, true) && horizon.includes(*from))
+            slot_.chain().evict(seen_);
+    }
     if (!attach_current(*graph))
         return horizon.xmin();
     if (!load(graph, horizon, pg::Wait::yes)) {

@@ -36,19 +36,22 @@ public:
     // Brings `graph` to the horizon by way of the log. False if that is impossible.
     bool load(Graph& graph, const Horizon& horizon, pg::Wait wait);
 
-    // The same, with an image and then a build from the table as last resorts.
+    // The same, with a version of other partitions, an image and then a build as last resorts.
     void load_or_build(Graph& graph, const Horizon& horizon, Snapshot snapshot);
 
     // The same in this process. Those that pass the same lock take turns.
     void load_or_build_here(Graph& graph, const Horizon& horizon, Snapshot snapshot,
                             pg::LockPurpose lock);
 
+    // For a snapshot that the log does not reach. False unless that is due to a few partitions.
+    bool load_from_before_partitions(Graph& graph, Snapshot snapshot);
+
     // Returns its horizon, unless there is none that fits the layout.
     std::optional<Horizon> attach_current(graph::Graph& graph);
 
-    // Advances the shared version to the horizon at least. Returns the transaction
+    // Advances the shared version to the snapshot at least. Returns the transaction
     // from which on it still needs the log.
-    Xid advance(const Horizon& horizon);
+    Xid advance(Snapshot snapshot);
 
     // The changes that the horizon sees and the shared version lacks, if the log tells.
     std::optional<std::uint64_t> changes_behind(const Horizon& horizon);
@@ -64,6 +67,9 @@ private:
     std::optional<graph::Batch> read(LogReader& log, const Horizon& from, const Horizon& to) const;
     bool apply(const graph::Batch& batch, Graph& graph) const;
 
+    std::optional<Horizon> attach_with_other_partitions(graph::Graph& graph);
+    bool follow_partitions(Graph& graph, const Horizon& from, Snapshot snapshot, bool replaces);
+
     Result try_to_load(Graph& graph, const Horizon& horizon, pg::Wait wait);
     Result go_forward(Graph& graph, Horizon from, const Horizon& horizon, pg::Wait wait);
     Result go_back(Graph& graph, const Horizon& horizon, pg::Wait wait);
@@ -73,6 +79,7 @@ private:
                  Horizon& at, std::uint64_t most_changes);
     Result step_to(Graph& graph, const Horizon& horizon, const graph::Batch& batch);
 
+    bool has_latest_layout() const;
     bool superseded() const { return slot_.chain().current_serial() != seen_; }
 
     const Layout& layout_;

@@ -39,13 +39,13 @@ private:
 };
 
 template <typename Visit>
-void scan_leaves(const Layout& layout, Snapshot snapshot, CommandId command, Progress* progress,
-                 Visit visit) {
+void scan_leaves(const Layout& layout, std::span<const Oid> leaves, Snapshot snapshot,
+                 CommandId command, Progress* progress, Visit visit) {
     SnapshotData as_of_command = *snapshot;
     as_of_command.curcid = command;
     int64 rows = 0;
     const PlannedEdges planned(layout.edges, layout.edges.tables);
-    for (const Oid leaf : layout.leaves) {
+    for (const Oid leaf : leaves) {
         const pg::OpenRelation table(leaf, AccessShareLock);
         const pg::OwnedContext per_table = pg::make_context(CurrentMemoryContext, "dndtree scan");
         MemoryContext per_row = pg::make_context(per_table.get(), "dndtree row").release();
@@ -59,6 +59,7 @@ void scan_leaves(const Layout& layout, Snapshot snapshot, CommandId command, Pro
             reader.in_sandbox([&] {
                 while (table_scan_getnextslot(scan, ForwardScanDirection, row)) {
                     CHECK_FOR_INTERRUPTS();
+                    store::step();
                     ++rows;
                     const BlockNumber here = ItemPointerGetBlockNumber(&row->tts_tid);
                     if (std::exchange(block, here) != here && progress != nullptr)
@@ -68,7 +69,7 @@ void scan_leaves(const Layout& layout, Snapshot snapshot, CommandId command, Pro
                     reader.read(row, [&](const graph::Edge& as_written) {
                         const graph::Edge edge = reader.folded(as_written);
                         reader.check_lengths(edge);
-                        visit(edge);
+                        visit(leaf, edge);
                     });
                     MemoryContextSwitchTo(per_table.get());
                     MemoryContextReset(per_row);
@@ -98,9 +99,10 @@ void repeat_recent_failure(const Layout& layout, const SlotHandle& slot) {
     throw SharedMemoryExhausted(failure.code, "a build ran out of it a moment ago");
 }
 
-void each_edge(const Layout& layout, Snapshot snapshot, CommandId command,
-               const std::function<void(const graph::Edge&)>& visit) {
-    scan_leaves(layout, snapshot, command, nullptr, visit);
+void each_edge(const Layout& layout, std::span<const Oid> leaves, Snapshot snapshot,
+               CommandId command, const std::function<void(Oid, const graph::Edge&)>& visit) {
+    if (!leaves.empty())
+        scan_leaves(layout, leaves, snapshot, command, nullptr, visit);
 }
 
 std::unique_ptr<graph::Graph> build_from_table(const Layout& layout, const SlotHandle& slot,
@@ -117,14 +119,24 @@ std::unique_ptr<graph::Graph> build_from_table(const Layout& layout, const SlotH
     };
     try {
         const Definition& definition = layout.edges.definition;
-        graph::Builder builder(slot.chain(), {.key_kind = layout.edges.key_kind(),
-                                              .two_edge = definition.two_edge,
-                                              .parallel_edges = definition.parallel_edges,
-                                              .seed = pg_prng_uint64(&pg_global_prng_state)});
+        const graph::Options options{.key_kind = layout.edges.key_kind(),
+                                     .two_edge = definition.two_edge,
+                                     .parallel_edges = definition.parallel_edges,
+                                     .seed = pg_prng_uint64(&pg_global_prng_state)};
+        graph::Builder builder(slot.chain(), options);
+        graph::Tallies::List tallies = layout.partitions;
+        auto tally = tallies.begin();  // leaves are scanned in the same order
         Progress progress(layout);
-        scan_leaves(layout, snapshot, command, &progress,
-                    [&](const graph::Edge& edge) { builder.add_row(edge); });
+        scan_leaves(layout, layout.leaves, snapshot, command, &progress,
+                    [&](Oid leaf, const graph::Edge& edge) {
+                        builder.add_row(edge);
+                        while (tally != tallies.end() && tally->origin < leaf)
+                            ++tally;
+                        if (tally != tallies.end() && tally->origin == leaf)
+                            tally->sum += graph::checksum(edge, false, options);
+                    });
         std::unique_ptr<graph::Graph> graph = builder.finish();
+        graph->tallies().assign(tallies);
         ++slot.statistics().builds;
         slot.note_failure({});
         return graph;

@@ -6,15 +6,16 @@
 
 #include <functional>
 #include <memory>
+#include <span>
 
 #include "graph/graph.h"
 
 namespace dnd {
 
-// Visits the edges that the snapshot would see as of `command`. With command 0,
+// Visits the edges in these leaves that the snapshot would see as of `command`. With command 0,
 // those are the ones without this transaction's changes.
-void each_edge(const Layout& layout, Snapshot snapshot, CommandId command,
-               const std::function<void(const graph::Edge&)>& visit);
+void each_edge(const Layout& layout, std::span<const Oid> leaves, Snapshot snapshot,
+               CommandId command, const std::function<void(Oid leaf, const graph::Edge&)>& visit);
 
 // Throws if a build ran out of memory a moment ago. Until there is more room or some time has
 // passed, the next would only fail in the same way.

@@ -31,12 +31,11 @@ struct Difference {
             read(older.xmax, newer.xmax);
     }
 
-    void add_to(graph::Batch& batch, const Layout& layout, bool reverse) const {
+    void each_change(const Layout& layout, bool reverse, const LogReader::Visit& visit) const {
         for (std::string_view rest = graph::view_of(packed); !rest.empty();) {
             graph::Change change = graph::unpack(rest, layout.edges.key_kind());
             change.removes = change.removes != reverse;
-            if (layout.has_origin(change.origin))
-                batch.add(change);
+            visit(change);
         }
     }
 
@@ -63,6 +62,14 @@ bool may_be_gone(Xid xid) {
 
 bool LogReader::read(const Layout& layout, const Horizon& from, const Horizon& to,
                      graph::Batch& batch) {
+    return read(layout, from, to, [&](const graph::Change& change) {
+        if (layout.has_origin(change.origin))
+            batch.add(change);
+    });
+}
+
+bool LogReader::read(const Layout& layout, const Horizon& from, const Horizon& to,
+                     const Visit& visit) {
     if (log_.table()->rd_rel->reltoastrelid != layout.log_identity)
         return false;
     if (!scan_)
@@ -81,8 +88,8 @@ bool LogReader::read(const Layout& layout, const Horizon& from, const Horizon& t
         if (may_be_gone(oldest_needed) && scan.trimmed_before(capture) > oldest_needed)
             return false;
     }
-    forward.add_to(batch, layout, false);
-    back.add_to(batch, layout, true);
+    forward.each_change(layout, false, visit);
+    back.each_change(layout, true, visit);
     return true;
 }
 

@@ -20,6 +20,10 @@ public:
     // does not tell.
     bool read(const Layout& layout, const Horizon& from, const Horizon& to, graph::Batch& batch);
 
+    // The same for a caller that decides which origins count.
+    using Visit = std::function<void(const graph::Change&)>;
+    bool read(const Layout& layout, const Horizon& from, const Horizon& to, const Visit& visit);
+
     // Visits the transactions with changes that the horizon does not see, whether
     // they have committed yet or not.
     void each_unseen(Oid capture, const Horizon& horizon, const std::function<void(Xid)>& visit);

@@ -27,7 +27,7 @@ void follow_index(Oid relation, const SlotHandle& slot) {
         const Layout layout(relation, pg::Wait::no);
         SharedVersion::KnownCurrent known_current;
         if (layout.log_reaches(GetActiveSnapshot()))
-            SharedVersion(layout, slot, known_current).advance(Horizon(GetActiveSnapshot()));
+            SharedVersion(layout, slot, known_current).advance(GetActiveSnapshot());
     } catch (const pg::Error&) {  // NOLINT(bugprone-empty-catch)
         // It is locked, dropped or broken. Queries say so.
     }

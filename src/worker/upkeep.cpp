@@ -60,7 +60,7 @@ bool tend(Oid capture) {
     if (const auto slot =
             layout ? SlotHandle::find(layout->edges.definition.relation) : std::nullopt) {
         SharedVersion::KnownCurrent known_current;
-        limit = SharedVersion(*layout, *slot, known_current).advance(horizon);
+        limit = SharedVersion(*layout, *slot, known_current).advance(snapshot);
     }
     if (!take_right_to_trim(capture) || (layout && !take_right_to_trim(layout->capture)))
         return false;

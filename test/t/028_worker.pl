@@ -20,8 +20,11 @@ my $write = q{INSERT INTO links SELECT repeat('a', 1000), repeat('b', 1000) || i
   . ' FROM generate_series(1, 2000) i';
 my $workers = q{FROM pg_stat_activity WHERE backend_type = 'dndtree upkeep'};
 
+# The second write gives it the first to trim, and so something to vacuum.
 sub keep_worker_busy
 {
+	$node->safe_psql('app', $write);
+	await($node, "count(*) = 0 $workers AND wait_event IS DISTINCT FROM 'VacuumDelay'");
 	$node->safe_psql('app', $write);
 	return await($node, "count(*) = 1 $workers AND wait_event = 'VacuumDelay'");
 }

@@ -17,8 +17,10 @@ my @functions = split /\n/,
 
 # A database that has not been updated yet calls these.
 push @functions, map { "dndtree_$_" } qw(before_ddl after_alter_table after_drop);
-my @needed =
-  (qw(Pg_magic_func _PG_init), (map { "dndtree_${_}_main" } qw(build follower image upkeep)), map { ($_, "pg_finfo_$_") } @functions);
+my @needed = (
+	qw(Pg_magic_func _PG_init),
+	(map { "dndtree_${_}_main" } qw(build follower image upkeep)),
+	map { ($_, "pg_finfo_$_") } @functions);
 
 my ($symbols) = run_command([ qw(nm --dynamic --defined-only --portability), $library ]);
 my @exported = $symbols =~ /^(\S+)/mg;

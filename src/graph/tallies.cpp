@@ -1,0 +1,57 @@
+#include "graph/tallies.h"
+
+#include <algorithm>
+#include <cstring>
+
+namespace dnd::graph {
+
+namespace {
+
+std::uint64_t hash_with(std::uint64_t hash, const Key& key, KeyKind kind) {
+    hash = scramble(hash + static_cast<std::uint64_t>(key.integer()));  // or the length
+    for (std::size_t i = 0; kind == KeyKind::bytes && i < key.bytes().size(); i += sizeof(hash)) {
+        std::uint64_t word = 0;
+        std::memcpy(&word, &key.bytes()[i], std::min(sizeof(word), key.bytes().size() - i));
+        hash = scramble(hash ^ word);
+    }
+    return hash;
+}
+
+}  // namespace
+
+std::uint64_t checksum(const Edge& edge, bool removes, const Options& options) {
+    const std::uint64_t source = hash_with(scramble(~options.seed), edge.source, options.key_kind);
+    const std::uint64_t both = hash_with(source, edge.target, options.key_kind);
+    return removes ? 0 - both : both;
+}
+
+Tallies::List Tallies::list() const {
+    List tallies;
+    for (std::uint32_t i = 0; i < count_; ++i)
+        tallies.push_back(tallies_[i]);
+    return tallies;
+}
+
+void Tallies::assign(const List& tallies) {
+    count_ = static_cast<std::uint32_t>(tallies.size());
+    tallies_.reach(count_);
+    for (std::uint32_t i = 0; i < count_; ++i)
+        tallies_.edit(i) = tallies[i];
+}
+
+void Tallies::add(std::uint32_t origin, std::uint64_t checksum) {
+    for (std::uint32_t first = 0, end = count_; first < end;) {
+        const std::uint32_t middle = first + (end - first) / 2;
+        const std::uint32_t found = tallies_[middle].origin;
+        if (found == origin) {
+            tallies_.edit(middle).sum += checksum;
+            return;
+        }
+        if (found < origin)
+            first = middle + 1;
+        else
+            end = middle;
+    }
+}
+
+}  // namespace dnd::graph
