@@ -43,6 +43,14 @@ SELECT dnd_create_index('by_email');
 INSERT INTO contacts VALUES ('K1', '{Ann@X}', 'ANN@X'), ('K2', '{ann@x, b@x}'::text[], 'x'), ('k1', '{c@x}', 'y');
 SELECT connecting_path('by_email', 'K1', 'B@X'), connected('by_email', 'k1', 'K2');
 
+-- Arrays of keys are folded too, and so are the rows of a table of entities.
+SELECT cut_off_size('mails', ARRAY['ANN'], ARRAY['BOB', 'cY']::elsewhere.citext[]);
+CREATE TABLE people (vertex email PRIMARY KEY, entity_id serial);
+INSERT INTO people VALUES ('ANN');
+SELECT * FROM dnd_refresh_entities('mails', 'people') ORDER BY 1;
+DELETE FROM mails WHERE source::text = 'Ann';
+SELECT * FROM dnd_refresh_entities('mails', 'people');
+
 -- A union of citext and text is text.
 CREATE VIEW as_text AS
     SELECT id AS source, unnest(emails) AS target FROM contacts UNION ALL SELECT id, other FROM contacts;

@@ -11,7 +11,7 @@ GRANT USAGE ON SCHEMA dndtree_internal TO PUBLIC;
 -- This one allows nothing on a view.
 GRANT REFERENCES ON dnd_memory TO PUBLIC;
 
--- Images
+-- Images and bookmarks
 
 -- Like the change log, and for the same reasons.
 CREATE MATERIALIZED VIEW dndtree_internal.images (capture, xid, chunk, stamp, bytes)
@@ -21,6 +21,14 @@ ALTER MATERIALIZED VIEW dndtree_internal.images ALTER bytes SET STATISTICS 0;
 COMMENT ON MATERIALIZED VIEW dndtree_internal.images IS 'saved indexes, which spare a build';
 COMMENT ON INDEX dndtree_internal.images_index IS 'finds the chunks of an image in order';
 
+CREATE MATERIALIZED VIEW dndtree_internal.bookmarks (entities, serial, chunk, stamp, bytes)
+    AS SELECT 0::oid, 0::bigint, 0, 0::bigint, ''::bytea WHERE false;
+CREATE INDEX bookmarks_index ON dndtree_internal.bookmarks (entities, serial, chunk);
+ALTER MATERIALIZED VIEW dndtree_internal.bookmarks ALTER bytes SET STATISTICS 0;
+COMMENT ON MATERIALIZED VIEW dndtree_internal.bookmarks IS
+    'how far each table of entities has read the change log';
+COMMENT ON INDEX dndtree_internal.bookmarks_index IS 'finds the latest bookmark of a table';
+
 -- Take back what ALTER DEFAULT PRIVILEGES has given away.
 DO $$
 DECLARE
@@ -29,9 +37,10 @@ BEGIN
     FOR grantee IN
         SELECT DISTINCT CASE a.grantee WHEN 0 THEN 'PUBLIC' ELSE a.grantee::regrole::text END
         FROM pg_class c, aclexplode(c.relacl) a
-        WHERE c.oid = 'dndtree_internal.images'::regclass AND a.grantee <> c.relowner
+        WHERE c.oid IN ('dndtree_internal.images'::regclass, 'dndtree_internal.bookmarks'::regclass)
+          AND a.grantee <> c.relowner
     LOOP
-        EXECUTE 'REVOKE ALL ON dndtree_internal.images FROM ' || grantee;
+        EXECUTE 'REVOKE ALL ON dndtree_internal.images, dndtree_internal.bookmarks FROM ' || grantee;
     END LOOP;
 END
 $$;
@@ -121,7 +130,7 @@ BEGIN
     END IF;
     FOREACH object IN ARRAY ARRAY[
         'SCHEMA dndtree_internal', 'MATERIALIZED VIEW dndtree_internal.images',
-        'FUNCTION dndtree_internal.load()',
+        'MATERIALIZED VIEW dndtree_internal.bookmarks', 'FUNCTION dndtree_internal.load()',
         'FUNCTION dndtree_internal.follow_ddl()', 'FUNCTION dndtree_internal.on_ddl()',
         'EVENT TRIGGER dndtree_before_ddl', 'EVENT TRIGGER dndtree_after_ddl',
         'EVENT TRIGGER dndtree_after_drop']
@@ -133,6 +142,16 @@ $$;
 
 -- Whatever ALTER DEFAULT PRIVILEGES says, everybody's DDL calls these.
 GRANT EXECUTE ON FUNCTION dndtree_internal.load(), dndtree_internal.follow_ddl() TO PUBLIC;
+
+-- Entities
+
+CREATE FUNCTION dnd_refresh_entities(edges regclass, entities regclass,
+                                     compare_all boolean DEFAULT false)
+    RETURNS TABLE (vertex text, old_entity_id bigint, new_entity_id bigint)
+    LANGUAGE c VOLATILE PARALLEL UNSAFE COST 10000 ROWS 1000
+    AS 'MODULE_PATHNAME', 'dndtree_refresh_entities';
+COMMENT ON FUNCTION dnd_refresh_entities(regclass, regclass, boolean) IS
+    'brings a table of lasting component ids up to date, and returns the rows that it changed';
 
 -- What if
 --

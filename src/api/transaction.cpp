@@ -5,6 +5,7 @@
 #include "capture/serializable.h"
 #include "definition/extension_objects.h"
 #include "index/index.h"
+#include "log/bookmarks.h"
 #include "pg/catalog.h"
 #include "worker/images.h"
 #include "worker/upkeep.h"
@@ -20,7 +21,8 @@ namespace dnd::api {
 
 namespace {
 
-bool may_have_dropped = false;
+bool may_have_dropped = false;  // an index
+bool has_dropped_relation = false;
 object_access_hook_type next_access_hook = nullptr;
 
 // Visits each partition that we wrote to, unless it was dropped or the write was rolled
@@ -99,13 +101,15 @@ void before_end(bool preparing) {
         sweep_dropped_indexes(true);
         remove_images_of_dropped_indexes();
     }
+    if ((may_have_dropped || has_dropped_relation) && !preparing)
+        remove_useless_bookmarks();
 }
 
 void after_end(bool committed) noexcept {
     Index::end_transaction(committed);
     own_changes().clear();
     forget_firing_statements(TopSubTransactionId);
-    may_have_dropped = false;
+    may_have_dropped = has_dropped_relation = false;
 }
 
 void on_transaction_event(XactEvent event, void* /*argument*/) {
@@ -142,6 +146,7 @@ void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int part
         next_access_hook(access, catalog, object, part, argument);
     if (access == OAT_TRUNCATE)
         ++graph_change_count;
+    has_dropped_relation |= access == OAT_DROP && catalog == RelationRelationId;
 }
 
 }  // namespace

@@ -36,6 +36,10 @@ Oid find_image_table() {
     return find_internal("images");
 }
 
+Oid find_bookmark_table() {
+    return find_internal("bookmarks");
+}
+
 Oid require_log_table() {
     const Oid log = find_log_table();
     if (!OidIsValid(log))

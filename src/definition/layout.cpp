@@ -183,6 +183,7 @@ void Layout::add_table(Oid table, const std::string& capture_name, pg::Wait wait
 
     if (is_leaf) {
         leaves.push_back(table);
+        survives_crash &= RelationIsPermanent(opened.get());
         return;
     }
     const List* children =

@@ -66,6 +66,7 @@ public:
     Oid log_identity = InvalidOid;
     std::vector<Oid> leaves;      // the tables that hold rows, ascending
     std::vector<Oid> new_leaves;  // those to which this transaction may have given a new file
+    bool survives_crash = true;   // no leaf is unlogged
     std::uint64_t fingerprint = 0;
     std::uint64_t image_fingerprint = 0;  // the same with other partitions, and in physical copies
 

@@ -93,23 +93,16 @@ std::unique_ptr<Graph> Batch::rebuild(Graph& graph, std::string_view additions,
     return built;
 }
 
-void Batch::tally(Graph& graph) const {
-    for (std::string_view rest : {view_of(additions_), view_of(removals_)}) {
-        while (!rest.empty()) {
-            store::step();
-            const Change change = unpack(rest, kind_);
-            graph.tallies().add(change.origin,
-                                checksum(change.edge, change.removes, graph.options()));
-        }
-    }
-}
-
 // Additions go first, so that a component is not cut only to be joined again. An
 // update can cost as much as the graph is deep, so the work is watched too: a
 // batch never takes more than a few builds would.
 void Batch::apply_to(std::unique_ptr<Graph>& graph) const {
-    if (has_origins_)
-        tally(*graph);
+    if (has_origins_) {
+        each_change([&](const Change& change) {
+            graph->tallies().add(change.origin,
+                                 checksum(change.edge, change.removes, graph->options()));
+        });
+    }
 
     constexpr std::uint64_t few_changes = 1000;
     constexpr std::uint64_t steps_per_item = 64;

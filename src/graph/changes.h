@@ -45,12 +45,19 @@ public:
     }
     std::uint64_t size() const { return size_; }
 
+    template <typename Visit>
+    void each_change(Visit visit) const {
+        for (std::string_view rest : {view_of(additions_), view_of(removals_)}) {
+            for (; !rest.empty(); store::step())
+                visit(unpack(rest, kind_));
+        }
+    }
+
     // Where building is cheaper than updating, the graph is replaced by a new
     // one that has no base.
     void apply_to(std::unique_ptr<Graph>& graph) const;
 
 private:
-    void tally(Graph& graph) const;
     std::unique_ptr<Graph> rebuild(Graph& graph, std::string_view additions,
                                    std::string_view removals) const;
 

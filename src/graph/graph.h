@@ -55,6 +55,8 @@ public:
         return tree_;
     }
 
+    const Tallies& tallies() const { return tallies_; }
+
     // Only a Batch keeps these in step with the rows.
     Tallies& tallies() {
         state_is_of_ = store::Serial::none;

@@ -102,13 +102,8 @@ std::optional<Horizon> read_into(graph::Graph& graph, ImageStream& stream) {
 }  // namespace
 
 bool deserves_image(const Layout& layout, std::size_t bytes) {
-    const auto survives_crash = [](Oid leaf) {
-        const std::optional<FormData_pg_class> row = pg::class_row(leaf);
-        return row && row->relpersistence == RELPERSISTENCE_PERMANENT;
-    };
     return bytes / 1024 >= static_cast<std::size_t>(min_image_kb) && !RecoveryInProgress() &&
-           OidIsValid(usable_image_table()) &&
-           std::all_of(layout.leaves.begin(), layout.leaves.end(), survives_crash);
+           OidIsValid(usable_image_table()) && layout.survives_crash;
 }
 
 void request_image_upkeep(Oid relation) {

@@ -3,7 +3,6 @@
 #include "capture/own_changes.h"
 #include "definition/partition_triggers.h"
 #include "index/table_scan.h"
-#include "log/log_reader.h"
 #include "pg/subtransaction.h"
 
 extern "C" {
@@ -19,19 +18,11 @@ namespace dnd {
 
 namespace {
 
-template <typename List>
-auto* tally_for(List& tallies, Oid leaf) {
+const graph::Tally* tally_for(const graph::Tallies::List& tallies, Oid leaf) {
     const auto found = std::lower_bound(
         tallies.begin(), tallies.end(), leaf,
         [](const graph::Tally& tally, Oid origin) { return tally.origin < origin; });
     return found != tallies.end() && found->origin == leaf ? &*found : nullptr;
-}
-
-void add_rows(graph::Batch& batch, const Layout& layout, std::span<const Oid> leaves,
-              Snapshot snapshot, bool removes) {
-    each_edge(layout, leaves, snapshot, FirstCommandId, [&](Oid leaf, const graph::Edge& edge) {
-        batch.add({edge, removes, leaf});
-    });
 }
 
 bool apply_whole(const graph::Batch& batch, std::unique_ptr<graph::Graph>& graph) {
@@ -74,42 +65,58 @@ void log_departures_from(Oid relation, std::span<const Oid> tables) {
 }  // namespace
 
 // A partition with a new file or trigger has both gone and come.
-bool catch_up(const Layout& layout, std::unique_ptr<graph::Graph>& graph, const Horizon& from,
-              Snapshot snapshot) {
-    graph::Tallies::List before = graph->tallies().list();
-    graph::Tallies::List after = layout.partitions;
+bool each_change_since(const Horizon& from, graph::Tallies::List partitions,
+                       const graph::Options& options, const Layout& layout, Snapshot snapshot,
+                       const LogReader::Visit& visit) {
+    const auto is_among = [](const graph::Tallies::List& list, const graph::Tally& partition) {
+        const graph::Tally* same = tally_for(list, partition.origin);
+        return same != nullptr && same->identity == partition.identity;
+    };
     std::vector<Oid> come;
-    for (graph::Tally& partition : after) {
-        const graph::Tally* known = tally_for(before, partition.origin);
-        partition.sum = known != nullptr ? known->sum : 0;
-        if (known == nullptr || known->identity != partition.identity)
+    for (const graph::Tally& partition : layout.partitions) {
+        if (!is_among(partitions, partition))
             come.push_back(partition.origin);
     }
     std::unordered_map<Oid, graph::Tally*> gone;  // by origin and by alias
-    for (graph::Tally& partition : before) {
-        const graph::Tally* kept = tally_for(after, partition.origin);
-        if (kept == nullptr || kept->identity != partition.identity)
+    for (graph::Tally& partition : partitions) {
+        if (!is_among(layout.partitions, partition))
             gone[partition.origin] = gone[partition.alias] = &partition;
     }
 
-    graph::Batch batch(layout.edges.key_kind());
-    const auto add = [&](graph::Change change) {
+    const auto pass_on = [&](graph::Change change) {
         const bool stays = layout.has_origin(change.origin) &&
                            !std::binary_search(come.begin(), come.end(), change.origin);
         if (!stays) {
             const auto found = gone.find(change.origin);
             if (found == gone.end())
                 return;
-            found->second->sum += graph::checksum(change.edge, change.removes, graph->options());
+            found->second->sum += graph::checksum(change.edge, change.removes, options);
             change.origin = found->second->origin;
         }
-        batch.add(change);
+        visit(change);
     };
     const auto has_rows = [](const auto& entry) { return entry.second->sum != 0; };
-    if (!LogReader(layout.log).read(layout, from, Horizon(snapshot), add) ||
+    if (!LogReader(layout.log).read(layout, from, Horizon(snapshot), pass_on) ||
         std::any_of(gone.begin(), gone.end(), has_rows))
         return false;
-    add_rows(batch, layout, come, snapshot, false);
+    each_edge(layout, come, snapshot, FirstCommandId, [&](Oid leaf, const graph::Edge& edge) {
+        visit({edge, false, leaf});
+    });
+    return true;
+}
+
+bool catch_up(const Layout& layout, std::unique_ptr<graph::Graph>& graph, const Horizon& from,
+              Snapshot snapshot) {
+    const graph::Tallies::List before = graph->tallies().list();
+    graph::Batch batch(layout.edges.key_kind());
+    if (!each_change_since(from, before, graph->options(), layout, snapshot,
+                           [&](const graph::Change& change) { batch.add(change); }))
+        return false;
+    graph::Tallies::List after = layout.partitions;
+    for (graph::Tally& partition : after) {
+        if (const graph::Tally* known = tally_for(before, partition.origin))
+            partition.sum = known->sum;
+    }
     graph->tallies().assign(after);
     return apply_whole(batch, graph);
 }
@@ -124,8 +131,12 @@ bool go_back_before(std::span<const Oid> partitions, const Layout& layout,
     };
     if (!LogReader(layout.log).read(layout, Horizon(newer), Horizon(older), add))
         return false;
-    add_rows(batch, layout, partitions, newer, true);
-    add_rows(batch, layout, partitions, older, false);
+    each_edge(layout, partitions, newer, FirstCommandId, [&](Oid leaf, const graph::Edge& edge) {
+        batch.add({edge, true, leaf});
+    });
+    each_edge(layout, partitions, older, FirstCommandId, [&](Oid leaf, const graph::Edge& edge) {
+        batch.add({edge, false, leaf});
+    });
     return apply_whole(batch, graph);
 }
 

@@ -8,6 +8,7 @@
 
 #include "definition/layout.h"
 #include "log/horizon.h"
+#include "log/log_reader.h"
 
 #include <memory>
 #include <span>
@@ -16,8 +17,14 @@
 
 namespace dnd {
 
-// Takes a graph from a horizon and its partitions to the snapshot and the layout's. The layout must
-// be the graph's in all else, and the log must reach the snapshot. False if that is impossible.
+// Visits the changes from a horizon and its partitions to the snapshot and the layout's. The layout
+// must be the same in all else, and the log must reach the snapshot. False if they are not all
+// known.
+bool each_change_since(const Horizon& from, graph::Tallies::List partitions,
+                       const graph::Options& options, const Layout& layout, Snapshot snapshot,
+                       const LogReader::Visit& visit);
+
+// Applies those changes to the graph.
 bool catch_up(const Layout& layout, std::unique_ptr<graph::Graph>& graph, const Horizon& from,
               Snapshot snapshot);
 

@@ -5,6 +5,7 @@
 #include "index/image.h"
 #include "index/partitions.h"
 #include "index/table_scan.h"
+#include "pg/subtransaction.h"
 
 #include <limits>
 
@@ -337,7 +338,10 @@ Xid SharedVersion::advance(Snapshot snapshot) {
     if (const std::optional<Horizon> from = attach_with_other_partitions(*graph)) {
         if (!layout_.revalidate(pg::Wait::no))
             return std::min(from->xmin(), horizon.xmin());
-        if (!follow_partitions(graph, *from, snapshot, true) && horizon.includes(*from))
+        // If a new partition cannot be read, queries will say so. The log must not pile up for it.
+        bool has_followed = false;
+        pg::attempt([&] { has_followed = follow_partitions(graph, *from, snapshot, true); });
+        if (!has_followed && horizon.includes(*from))
             slot_.chain().evict(seen_);
     }
     if (!attach_current(*graph))

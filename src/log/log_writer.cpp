@@ -66,8 +66,9 @@ void LogWriter::Record::write(std::string_view bytes) {
 
 void LogWriter::Record::write_chunk() {
     store::step();
-    const Xid xid = U64FromFullTransactionId(pg::call(GetTopFullTransactionId));
-    log_.insert(capture_, xid, chunks_++, stamp_, {chunk_.data(), chunk_.size()}, ring_);
+    if (xid_ == mark_xid)
+        xid_ = U64FromFullTransactionId(pg::call(GetTopFullTransactionId));
+    log_.insert(capture_, xid_, chunks_++, stamp_, {chunk_.data(), chunk_.size()}, ring_);
     weight_ += weight_of(chunk_.size());
     chunk_.clear();
 }

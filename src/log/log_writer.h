@@ -26,12 +26,16 @@ public:
         // For a record that is too large for the buffer cache.
         void use_ring_buffer(BulkInsertState state) { ring_ = state; }
 
+        // In place of the transaction.
+        void file_under(Xid number) { xid_ = number; }
+
     private:
         void write_chunk();
 
         LogWriter& log_;
         Oid capture_;
         std::uint64_t stamp_;
+        Xid xid_ = mark_xid;  // until it is known
         BulkInsertState ring_ = nullptr;
         std::int32_t chunks_ = 0;
         std::uint64_t weight_ = 0;
@@ -40,6 +44,10 @@ public:
 
     // The indexes that have rows.
     std::vector<Oid> captures();
+
+    Xid trimmed_before(Oid capture) const {
+        return ChangeLog::Scan(log_, ChangeLog::Scan::For::trimming).trimmed_before(capture);
+    }
 
     // The weight of the transactions in [first, end).
     std::uint64_t weigh(Oid capture, Xid first, Xid end);

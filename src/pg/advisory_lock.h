@@ -8,7 +8,15 @@
 namespace dnd::pg {
 
 // pg_locks shows these as objsubid, where users' advisory locks have 1 or 2.
-enum class LockPurpose : uint16 { build = 0xd4d0, upkeep, trim, follow, images, background_build };
+enum class LockPurpose : uint16 {
+    build = 0xd4d0,
+    upkeep,
+    trim,
+    follow,
+    images,
+    background_build,
+    entities
+};
 
 inline LOCKTAG lock_tag(LockPurpose purpose, Oid object) {
     LOCKTAG tag;

@@ -21,6 +21,19 @@ UNION ALL
 SELECT 'v' || unnest(tags[:2]), other FROM h_low, LATERAL (VALUES ('v' || spare), (NULL)) v (other);
 SELECT dnd_create_index('g_shapes');
 
+-- Entities of the view with text keys. Only a snapshot that lasts can check them.
+CREATE TABLE people (vertex text PRIMARY KEY, entity_id serial);
+CREATE FUNCTION refreshed() RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM dnd_refresh_entities('g_text', 'people');
+    PERFORM oracle.expect('entities',
+        array(SELECT (vertex, min(vertex COLLATE "C") OVER (PARTITION BY entity_id))::text
+              FROM people ORDER BY 1),
+        array(SELECT (vertex, component_id)::text FROM vertices('g_text', NULL::text) ORDER BY 1))
+    WHERE current_setting('transaction_isolation') <> 'read committed';
+END
+$$;
+
 -- A sequence counts whether or not the transaction commits.
 CREATE SEQUENCE checks;
 

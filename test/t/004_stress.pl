@@ -35,6 +35,7 @@ sub transaction
 			'SELECT write()',
 			'SELECT write()',
 			'SELECT work(2)',
+			'SELECT refreshed()',
 			'SELECT checked(pick(4))',
 			'SELECT pg_sleep(random() / 100)',
 			'SAVEPOINT s; SELECT work(1); ROLLBACK TO s',

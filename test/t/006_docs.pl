@@ -43,5 +43,8 @@ check_script('recipes', 'postgres', join q{}, sql_blocks('docs/recipes.md'));
 $node->safe_psql('postgres', 'CREATE DATABASE what_if');
 $node->safe_psql('what_if', 'CREATE EXTENSION dndtree');
 check_script('what if', 'what_if', join q{}, sql_blocks('docs/what-if.md'));
+$node->safe_psql('postgres', 'CREATE DATABASE entities');
+$node->safe_psql('entities', 'CREATE EXTENSION dndtree');
+check_script('entities', 'entities', join q{}, sql_blocks('docs/entities.md'));
 
 done_testing();

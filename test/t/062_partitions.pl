@@ -219,6 +219,21 @@ for my $trouble (qw(error slow))
 		"a partition whose scan is in trouble is dropped all the same: $trouble");
 }
 
+sql(<<~'SQL');
+	CREATE TABLE codes (day int, source int, code text) PARTITION BY LIST (day);
+	CREATE TABLE codes0 PARTITION OF codes FOR VALUES IN (0);
+	CREATE VIEW numbers AS SELECT source, code::int AS target FROM codes;
+	SELECT dnd_create_index('numbers');
+	CREATE TABLE codes1 AS SELECT 1 AS day, 1 AS source, 'x' AS code;
+	ALTER TABLE codes ATTACH PARTITION codes1 FOR VALUES IN (1);
+	INSERT INTO codes SELECT 0, i, i FROM generate_series(1, 300000) i;
+	SQL
+await($node, q{memory_bytes = 0 FROM dnd_indexes WHERE edges = 'numbers'::regclass});
+like(
+	($node->psql('postgres', q{SELECT component_count('numbers')}))[2],
+	qr/invalid input/,
+	'a partition that cannot be read stops queries, but not the worker');
+
 SKIP:
 {
 	my $file = data_file('sx-mathoverflow') or skip('DNDTREE_DATA has no sx-mathoverflow', 1);
