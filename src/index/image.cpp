@@ -40,14 +40,17 @@ public:
         : table_(table, AccessShareLock, pg::Wait::no),
           scan_(table_, ChangeLog::Scan::For::trimming),
           stamp_(layout.image_fingerprint) {
+        LogRow first{};
         scan_.seek(layout.capture, mark_xid + 1, last_xid);
+        has_rows_ = scan_.next(first);
+        scan_.seek_in_bulk(layout.capture, first.xid);
     }
 
-    bool has_rows() { return scan_.next(row_); }
+    bool has_rows() const { return has_rows_; }
 
     bool read(std::span<std::byte> wanted) {
         for (std::span<std::byte> rest = wanted; !rest.empty();) {
-            if (row_.bytes.empty() && (!scan_.next(row_) || row_.stamp != stamp_))
+            if (row_.bytes.empty() && (!has_rows_ || !scan_.next(row_) || row_.stamp != stamp_))
                 return false;
             const std::size_t count = std::min(rest.size(), row_.bytes.size());
             std::memcpy(rest.data(), row_.bytes.data(), count);
@@ -71,6 +74,7 @@ private:
     ChangeLog table_;
     ChangeLog::Scan scan_;
     std::uint64_t stamp_;
+    bool has_rows_ = false;
     LogRow row_{};
 };
 

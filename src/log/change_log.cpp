@@ -5,6 +5,7 @@
 extern "C" {
 #include <catalog/pg_am.h>
 #include <executor/tuptable.h>
+#include <storage/bufmgr.h>
 #include <storage/procarray.h>
 }
 
@@ -95,6 +96,7 @@ ChangeLog::Scan::~Scan() {
     pg::give_back([this] {
         index_endscan(scan_);
         ExecDropSingleTupleTableSlot(slot_);
+        FreeAccessStrategy(ring_);
     });
 }
 
@@ -116,6 +118,28 @@ void ChangeLog::Scan::seek(Oid capture, Xid first, Xid end, bool onward) {
     });
 }
 
+void ChangeLog::Scan::seek_in_bulk(Oid capture, Xid xid) {
+    if (ring_ == nullptr)
+        ring_ = pg::call(GetAccessStrategy, BAS_BULKREAD);
+    seek(capture, xid, xid + 1);
+}
+
+// Inside pg::call().
+bool ChangeLog::Scan::fetch(ScanDirection direction) {
+    if (ring_ == nullptr)
+        return index_getnext_slot(scan_, direction, slot_);
+    Relation table = scan_->heapRelation;
+    ItemPointer place = index_getnext_tid(scan_, direction);
+    if (place == nullptr)
+        return false;
+    // A fetch takes no strategy, but finds the page where this has put it.
+    const Buffer page = ReadBufferExtended(table, MAIN_FORKNUM, ItemPointerGetBlockNumber(place),
+                                           RBM_NORMAL, ring_);
+    const bool is_found = table_tuple_fetch_row_version(table, place, SnapshotAny, slot_);
+    ReleaseBuffer(page);
+    return is_found;
+}
+
 // On a standby, replay of a VACUUM does not wait for our pin on the index page. A place that we
 // have read from there may hold a new row by the time we fetch it, which only an MVCC snapshot
 // would hide. So each row is checked against the keys. One that passes is of a transaction that
@@ -123,7 +147,7 @@ void ChangeLog::Scan::seek(Oid capture, Xid first, Xid end, bool onward) {
 bool ChangeLog::Scan::next(LogRow& row, ScanDirection direction) {
     store::step();
     return pg::call([&] {
-        while (index_getnext_slot(scan_, direction, slot_)) {
+        while (fetch(direction)) {
             slot_getallattrs(slot_);
             const auto value = [&](Column column) { return slot_->tts_values[column - 1]; };
             const bytea* bytes = DatumGetByteaPP(value(bytes_column));

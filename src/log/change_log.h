@@ -64,13 +64,20 @@ public:
         // The rows of [first, end) for one index, or with `onward` for all later ones too.
         void seek(Oid capture, Xid first, Xid end, bool onward = false);
 
+        // The same for a large transaction whose rows are known to be there. This scan will from
+        // now on check no visibility, and so set no hint bits, and it spares the buffer cache.
+        void seek_in_bulk(Oid capture, Xid xid);
+
         // The row's bytes hold until the next call.
         bool next(LogRow& row, ScanDirection direction = ForwardScanDirection);
 
         Xid trimmed_before(Oid capture);
 
     private:
+        bool fetch(ScanDirection direction);
+
         SnapshotData unvacuumed_{};
+        BufferAccessStrategy ring_ = nullptr;
         TupleTableSlot* slot_ = nullptr;
         IndexScanDesc scan_ = nullptr;
         Oid first_capture_ = InvalidOid;
