@@ -46,7 +46,7 @@ class Shape:
         used = db.execute("""
             SELECT table_name, string_agg(column_name, ', ')
             FROM information_schema.view_column_usage WHERE view_name = 'shaped' GROUP BY 1""")
-        self.tables = {"shaped": [], "plain": ["plain"]}
+        self.tables: dict[str, list[str]] = {"shaped": [], "plain": ["plain"]}
         for name, columns in used.fetchall():
             self.tables["shaped"].append(str(name))
             self.run(f"""

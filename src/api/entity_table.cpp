@@ -40,7 +40,7 @@ void check_rights(Oid table) {
                         "relation " + pg::quoted_name(table) + " does not exist", {}, {});
     const Oid user = GetUserId();
     const auto has = [&](AclMode mode, const char* column) {
-        const AttrNumber number = column != nullptr ? get_attnum(table, column) : 0;
+        const AttrNumber number = column != nullptr ? get_attnum(table, column) : AttrNumber{};
         return pg_class_aclcheck(table, user, mode) == ACLCHECK_OK ||
                (number > 0 && pg_attribute_aclcheck(table, number, user, mode) == ACLCHECK_OK);
     };

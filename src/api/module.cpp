@@ -18,7 +18,8 @@ extern "C" {
 #include <utils/wait_event.h>
 
 PG_MODULE_MAGIC;
-PGDLLEXPORT void _PG_init(void);  // NOLINT(bugprone-reserved-identifier)
+// NOLINTNEXTLINE(bugprone-reserved-identifier,readability-redundant-declaration)
+PGDLLEXPORT void _PG_init(void);
 }
 
 namespace dnd::api {

@@ -141,7 +141,8 @@ sub stop_applier
 		my $deadline = time + 2;
 		1 while time < $deadline
 		  && $admin->query_safe('SELECT used_bytes FROM dnd_memory') < $idle + 2**20;
-		$pid //= $admin->query_safe("SELECT pid $worker") or next;
+		$pid //= $admin->query_safe("SELECT pid $worker");
+		next if !$pid;
 		kill 'STOP', $pid;
 
 		# One that is stopped inside an LWLock holds up others, as any backend would.
