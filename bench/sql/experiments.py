@@ -173,5 +173,28 @@ def plain_sql(bench: Workbench) -> Iterator[Result]:
     yield Result("`connected` over 2M pairs", "joining a table of ids", ours, theirs)
 
 
+def entities(bench: Workbench) -> Iterator[Result]:
+    refresh = "SELECT count(*) FROM dnd_refresh_entities('indexed', 'people')"
+    leaf, small = bench.key("-1"), bench.key("-2")
+
+    def join_and_leave(vertex: str) -> float:
+        bench.run(f"INSERT INTO indexed VALUES ({leaf}, {vertex})")
+        seconds = bench.seconds(refresh)
+        bench.run(f"DELETE FROM indexed WHERE source = {leaf}")
+        return (seconds + bench.seconds(refresh)) / 2
+
+    bench.reset()
+    bench.run(f"""
+        INSERT INTO indexed VALUES ({small}, {bench.key("-3")});
+        CREATE TABLE people AS SELECT source AS vertex FROM graph WITH NO DATA;
+        ALTER TABLE people ADD PRIMARY KEY (vertex), ADD entity_id bigserial;
+        {refresh}; ANALYZE people""")
+    hub = bench.value("SELECT quote_literal(mode() WITHIN GROUP (ORDER BY source)) FROM graph")
+    ours, theirs = medians(201, partial(join_and_leave, hub), partial(join_and_leave, small))
+    yield Result("refresh of entities: a leaf joins or leaves the giant", "a small component",
+                 ours, theirs)
+
+
 # Those that change the tables come last.
-ALL = [memory, pair_scans, round_trips, plain_sql, pgrouting, loops, commits, bulk_load, under_load]
+ALL = [memory, pair_scans, round_trips, plain_sql, pgrouting, loops, commits, bulk_load, under_load,
+       entities]

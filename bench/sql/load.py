@@ -31,6 +31,8 @@ class Run:
     rate: float  # in the second half
     early_rate: float  # in the first five seconds
     slow_ms: float  # the 99th percentile of latency, in the second half
+    transactions: float
+    wal_bytes: int = 0
 
 
 class Load:
@@ -92,7 +94,12 @@ class Load:
         return [(write, int(mix)), (self.read(table), 100 - int(mix))]
 
     def measure(self, table: str, clients: int, mix: str, seconds: int, variant: str) -> Run:
+        self.run("ALTER SYSTEM SET dndtree.min_image_size = "
+                 + ("-1" if variant == "no-images" else "DEFAULT"))
+        self.run("SELECT pg_reload_conf()")
         self.run("CHECKPOINT")
+        wal_position = "SELECT (pg_current_wal_insert_lsn() - '0/0')::bigint"
+        start = self.value(wal_position)
         scripts = self.scripts(table, mix, variant == "unrelated")
         with tempfile.TemporaryDirectory() as folder, self.old_reader(table, variant):
             if variant == "standby":
@@ -105,7 +112,9 @@ class Load:
                 runs = [pgbench(Path(folder, "m"), scripts, clients, seconds, None)]
             if any([run.wait() for run in runs]):
                 raise RuntimeError("pgbench failed")
-            return summary(Path(folder), seconds)
+            result = summary(Path(folder), seconds)
+        result.wal_bytes = self.value(wal_position) - start
+        return result
 
     @contextmanager
     def old_reader(self, table: str, variant: str) -> Iterator[None]:
@@ -153,7 +162,7 @@ def summary(folder: Path, seconds: int) -> Run:
     first = min(5, seconds)
     early = sum(end - start < first for end, _ in samples)
     return Run(len(late) / SAMPLING / (seconds / 2), early / SAMPLING / first,
-               late[len(late) * 99 // 100] / 1000)
+               late[len(late) * 99 // 100] / 1000, len(samples) / SAMPLING)
 
 
 def main() -> None:
@@ -163,15 +172,16 @@ def main() -> None:
     parser.add_argument("--standby", help="the host of a standby")
     parser.add_argument(
         "cases", nargs="*", metavar="CLIENTS:MIX[:VARIANT]",
-        help="MIX is one of %s. VARIANT is old-reader, standby, or unrelated (the writes go to "
-        "another table)" % ", ".join(MIXES))
+        help="MIX is one of %s. VARIANT is old-reader, standby, no-images, or unrelated (the "
+        "writes go to another table)" % ", ".join(MIXES))
     arguments = parser.parse_intermixed_args()
     cases = arguments.cases or [f"{n}:{mix}" for n in (1, 8, 64) for mix in MIXES[:3]] + ["64:both"]
 
     load = Load(arguments.graph, arguments.standby)
     print(f"\n### {Path(arguments.graph).name.split('.')[0]}\n\n"
           "| clients | writes % | variant | our rate | twin's rate | ratio | first 5 s "
-          "| our 99 % ms | ratio | applied |\n|--:|--:|---|--:|--:|--:|--:|--:|--:|--:|",
+          "| our 99 % ms | ratio | applied | our WAL B a transaction |\n"
+          "|--:|--:|---|--:|--:|--:|--:|--:|--:|--:|--:|",
           flush=True)
     for case in cases:
         clients, mix, variant = (case + ":").split(":")[:3]
@@ -183,7 +193,8 @@ def main() -> None:
         cells = [clients, mix, variant, f"{ours.rate:,.0f}", f"{twin.rate:,.0f}",
                  f"{twin.rate / ours.rate:.2f}", f"{twin.early_rate / ours.early_rate:.2f}",
                  f"{ours.slow_ms:.3g}", f"{ours.slow_ms / twin.slow_ms:.2f}",
-                 f"{applied / published:.2f}" if published else ""]
+                 f"{applied / published:.2f}" if published else "",
+                 f"{ours.wal_bytes / ours.transactions:.0f}"]
         print("| " + " | ".join(cells) + " |", flush=True)
     if not load.value("SELECT dnd_verify('live') AND builds = 1 FROM dnd_indexes"):
         raise RuntimeError("the index is wrong, or was built again")
