@@ -177,11 +177,11 @@ is(outcome($app, 'SET ROLE owner; GRANT SELECT ON ALL TABLES IN SCHEMA public TO
 	q{}, "the database's owner grants on all tables");
 is(outcome($app, $_), '42501', "which does not open $_")
   for 'TABLE dnd_memory', 'SELECT dndtree_internal.memory_status()',
-  'TABLE dndtree_internal.change_log';
+  map { "TABLE dndtree_internal.$_" } qw(change_log images bookmarks);
 is( outcome(
 		$app, q{SELECT count(pg_total_relation_size(format('%I.%I', schemaname, relname)))
 		FROM pg_stat_user_tables}),
-	2,
+	3,
 	'sizes can be had by name');
 is(outcome($app, <<~'SQL'), q{}, 'a table is altered and given away in one statement');
 	GRANT CREATE ON SCHEMA public TO member, its_group;

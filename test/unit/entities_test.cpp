@@ -57,7 +57,7 @@ TEST_F(Entities, GiantsSwapLeavesWithoutListingEither) {
 
 TEST_F(Entities, AMergeOfGiantsChangesTheYounger) {
     graph->add_row(edge(2, 3));
-    EXPECT_EQ(refresh({2, 3}, 5 * size), size / 2);
+    EXPECT_EQ(refresh({2, 3}, 10 * size), size / 2);
 }
 
 TEST_F(Entities, AnOldVertexWithoutARowIsNoticed) {
