@@ -7,6 +7,7 @@ extern "C" {
 #include <utils/uuid.h>
 }
 
+#include <cstring>
 #include <string>
 
 namespace dnd::api {
@@ -15,8 +16,14 @@ namespace {
 
 ArrayType* array_argument(Datum value, Oid type) {
     return pg::call([&] {
-        if (type == TEXTOID)
-            value = OidInputFunctionCall(F_ARRAY_IN, TextDatumGetCString(value), TEXTOID, -1);
+        if (type != TEXTOID)
+            return DatumGetArrayTypeP(value);
+        char* literal = TextDatumGetCString(value);
+        if (std::strchr(literal, '{') == nullptr)
+            throw pg::Error(ERRCODE_INVALID_PARAMETER_VALUE,
+                            "expected an array of keys, not \"" + std::string(literal) + "\"", {},
+                            "Write one key as ARRAY[key].");
+        value = OidInputFunctionCall(F_ARRAY_IN, literal, TEXTOID, -1);
         return DatumGetArrayTypeP(value);
     });
 }

@@ -18,7 +18,8 @@ HeldGraph::HeldGraph(Oid relation) {
     if (layout->readable_by != GetUserId() || layout->is_stale()) {
         if (std::optional<pg::Error> obstacle = obstacle_to_reading(layout->edges))
             throw std::move(*obstacle);
-        layout->readable_by = GetUserId();
+        if (!InNoForceRLSOperation())  // a foreign key's action is exempt, but not its role
+            layout->readable_by = GetUserId();
     }
     held = index.graph_for(snapshot);
     static_cast<OpenGraph&>(*this) = {relation, layout->edges.key_type, held->graph.get(),

@@ -34,10 +34,10 @@ class CutOffRows {
 public:
     CutOffRows(Oid key_type, FunctionCallInfo fcinfo)
         : open_(PG_GETARG_OID(0)),
-          write_(open_, key_type),
           arrays_(open_, declared_key_type(fcinfo)),
           loss_(loss_argument(fcinfo, open_, arrays_)),
-          cut_off_(cut_off_from_roots(fcinfo, arrays_, loss_)) {}
+          cut_off_(cut_off_from_roots(fcinfo, arrays_, loss_)),
+          write_(open_, key_type) {}
 
     bool next(Row& row) {
         const graph::VertexId vertex = cut_off_.next();
@@ -49,10 +49,10 @@ public:
 
 private:
     const HeldGraph open_;
-    KeyWriter write_;
     const KeyArrays arrays_;
     const graph::Loss loss_;
     graph::CutOff cut_off_;
+    KeyWriter write_;  // last, as the arguments have the better error for a wrong type
 };
 
 }  // namespace

@@ -6,6 +6,7 @@
 
 extern "C" {
 #include <nodes/makefuncs.h>
+#include <optimizer/cost.h>
 #include <optimizer/optimizer.h>
 #include <utils/regproc.h>
 #include <utils/ruleutils.h>
@@ -136,6 +137,19 @@ List* split_at_and(const List* conditions) {
     return parts;
 }
 
+// As in a plan. Users come to rely on a cheap test that guards a cast.
+void put_cheapest_first(List* conditions) {
+    const auto cost_of = [](const ListCell& condition) {
+        QualCost cost{};
+        pg::call(cost_qual_eval_node, &cost, static_cast<Node*>(condition.ptr_value), nullptr);
+        return cost.per_tuple;
+    };
+    if (conditions != NIL)
+        std::stable_sort(
+            conditions->elements, conditions->elements + conditions->length,
+            [&](const ListCell& a, const ListCell& b) { return cost_of(a) < cost_of(b); });
+}
+
 }  // namespace
 
 // As for CREATE INDEX, mutability is judged after planning, which inlines functions such as
@@ -156,6 +170,7 @@ PlannedEdges::PlannedEdges(const EdgeSource& edges, std::span<const Oid> tables)
             sandbox.leave();
         });
         branch.filters = pg::call(split_at_and, branch.filters);
+        put_cheapest_first(branch.filters);
         move_sets_to_expansions(branch);
         branch.transform([&](Node* expression) {
             refuse_if_mutable(edges.definition.relation, expression);

@@ -110,6 +110,17 @@ private:
         }
     }
 
+    // Only a call for a set tells the function which columns are expected of it.
+    void check_column_lists(const List* functions) const {
+        for (int i = 0; i < list_length(functions); ++i) {
+            const auto* function = list_nth_node(RangeTblFunction, functions, i);
+            if (function->funccolnames != NIL &&
+                !pg::call(expression_returns_set, function->funcexpr))
+                refuse_view(view_, "defines the columns of a function that returns one record",
+                            "Give the function OUT parameters, or make it return SETOF record.");
+        }
+    }
+
     void add_entry(int position) {
         RangeTblEntry& entry = *rt_fetch(position, query_.rtable);
         if (entry.rtekind == RTE_RELATION) {
@@ -118,6 +129,7 @@ private:
         }
         Expansion expansion{.first_output = branch_.output_count()};
         if (entry.rtekind == RTE_FUNCTION) {
+            check_column_lists(entry.functions);
             expansion.functions = entry.functions;
             expansion.has_ordinality = entry.funcordinality;
         } else if (entry.rtekind == RTE_VALUES) {

@@ -326,7 +326,7 @@ void Index::publish_after_commit(SnapshotGraph& held) {
         return;
     }
     const store::Serial base = held.graph->fork().base();
-    if (base != slot_->chain().current_serial() || base == store::Serial::none)
+    if (!held.follows_log || base != slot_->chain().current_serial() || base == store::Serial::none)
         return;
     if (!OwnBuffers(*held.layout).is_current(held.own, InvalidCommandId) ||
         !held.horizon.add(U64FromFullTransactionId(GetTopFullTransactionIdIfAny())))

@@ -106,7 +106,11 @@ bool attach(bool create) {
         anchor.has_control = true;
     }
     // FATAL exits without unwinding, and this runs before the transaction is aborted.
-    pg::call([] { before_shmem_exit([](int, Datum) { store::Fork::release_all(); }, 0); });
+    const pg_on_exit_callback release_all = [](int, Datum) {
+        store::Fork::release_all();
+        SlotHandle::release_all();
+    };
+    pg::call(before_shmem_exit, release_all, Datum{});
     shared = new Attachment(anchor.lock, *reinterpret_cast<Control*>(memory.map(anchor.control)));
     return true;
 }
@@ -190,7 +194,21 @@ bool is_dropped(Oid relation) {
     return !find_definition(relation);
 }
 
+auto& handles =
+    *new boost::intrusive::list<SlotHandle, boost::intrusive::constant_time_size<false>>();
+
 }  // namespace
+
+SlotHandle::SlotHandle(Slot* slot) noexcept : slot_(slot) {
+    handles.push_back(*this);
+}
+
+void SlotHandle::release_all() noexcept {
+    for (SlotHandle& handle : handles) {
+        if (Slot* slot = std::exchange(handle.slot_, nullptr))
+            stop_using(*slot);
+    }
+}
 
 SlotHandle SlotHandle::find_or_add(Oid relation, Slot* last_used) {
     attach(true);

@@ -5,6 +5,7 @@
 #include "index/slot.h"
 #include "pg/error.h"
 
+#include <boost/intrusive/list.hpp>
 #include <cstddef>
 #include <optional>
 #include <vector>
@@ -15,13 +16,17 @@ inline constexpr unsigned max_indexes = 1024;
 
 // Keeps an index's slot from being reused. All forks of its chain must be released
 // before the last of these is.
-class SlotHandle {
+class SlotHandle : public boost::intrusive::list_base_hook<
+ boost::intrusive::link_mode<boost::intrusive::auto_unlink>> {
 public:
     // `last_used` is where to look first, which spares the pool's lock.
     static SlotHandle find_or_add(Oid relation, Slot* last_used = nullptr);
     static std::optional<SlotHandle> find(Oid relation, Slot* last_used = nullptr);
 
-    SlotHandle(SlotHandle&& other) noexcept : slot_(std::exchange(other.slot_, nullptr)) {}
+    // For a process that exits without unwinding.
+    static void release_all() noexcept;
+
+    SlotHandle(SlotHandle&& other) noexcept : SlotHandle(std::exchange(other.slot_, nullptr)) {}
     SlotHandle& operator=(SlotHandle&& other) noexcept {
         std::swap(slot_, other.slot_);
         return *this;
@@ -36,7 +41,7 @@ public:
     void note_failure(const BuildFailure& failure) const;
 
 private:
-    explicit SlotHandle(Slot* slot) : slot_(slot) {}
+    explicit SlotHandle(Slot* slot) noexcept;
 
     Slot* slot_;
 };

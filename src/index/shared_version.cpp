@@ -200,7 +200,9 @@ SharedVersion::Result SharedVersion::go_forward(Graph& graph, Horizon from, cons
     if (outcome == Outcome::answered)
         return graph->attach(turn.take_answer()) ? Result::done : Result::try_again;
 
-    if (graph->fork().base() != slot_.chain().current_serial()) {
+    // After an eviction, the current serial is that of a released graph.
+    const store::Serial base = graph->fork().base();
+    if (base == store::Serial::none || base != slot_.chain().current_serial()) {
         const std::optional<Horizon> current = attach_current(*graph);
         if (!current || !horizon.includes(*current))
             return Result::try_again;

@@ -2,6 +2,10 @@
 
 #include "pg/compat.h"
 
+extern "C" {
+#include <storage/proc.h>
+}
+
 namespace dnd {
 
 namespace {
@@ -53,8 +57,8 @@ bool keeps_trimmed_rows_for_us() {
 // Only a later transaction trims a row, and its deletion counts once it is older than our xmin.
 bool may_be_gone(Xid xid) {
     return xid != last_xid &&
-           (!keeps_trimmed_rows_for_us() ||
-            TransactionIdPrecedes(static_cast<TransactionId>(xid + 1), TransactionXmin) ||
+           (!keeps_trimmed_rows_for_us() || !TransactionIdIsValid(MyProc->xmin) ||
+            TransactionIdPrecedes(static_cast<TransactionId>(xid + 1), MyProc->xmin) ||
             U64FromFullTransactionId(pg::next_transaction_id()) - xid > PG_INT32_MAX / 2);
 }
 

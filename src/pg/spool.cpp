@@ -32,6 +32,7 @@ void transfer_all(std::uint64_t count, Transfer transfer) {
 }  // namespace
 
 Spool::~Spool() {
+    in_all_files -= in_file_;
     if (file_ >= 0)
         quietly([this] { FileClose(file_); });
 }
@@ -50,6 +51,7 @@ void Spool::spill() {
                          WAIT_EVENT_BUFFILE_WRITE);
     });
     in_file_ += tail_.size();
+    in_all_files += tail_.size();
     tail_.clear();
 }
 

@@ -23,10 +23,10 @@ public:
 
     void append(std::string_view bytes);
 
-    // False once the file has had its share of temp_file_limit. The user's own work needs the rest.
+    // False once all spools have had their share of temp_file_limit. The user needs the rest.
     bool has_room() const {
         return temp_file_limit < 0 || tail_.size() < kilobytes(work_mem) ||
-               size() <= kilobytes(temp_file_limit) / 2;
+               in_all_files + tail_.size() <= kilobytes(temp_file_limit) / 2;
     }
 
     std::uint64_t size() const { return in_file_ + tail_.size(); }
@@ -38,6 +38,8 @@ private:
     static std::uint64_t kilobytes(int count) { return static_cast<std::uint64_t>(count) * 1024; }
 
     void spill();
+
+    static inline std::uint64_t in_all_files = 0;
 
     File file_ = -1;
     std::uint64_t in_file_ = 0;

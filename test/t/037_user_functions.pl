@@ -160,6 +160,20 @@ for my $case (@settings)
 	}
 }
 
+is(sql(<<~'SQL'), '1|t', 'conditions run in the order of a plan');
+	CREATE TABLE mixed (source int, target int, kind text, value text);
+	CREATE VIEW numbers AS SELECT source, target FROM mixed WHERE value::int > 0 AND kind = 'n';
+	SELECT dnd_create_index('numbers') \gset
+	INSERT INTO mixed VALUES (1, 2, 's', 'abc'), (3, 4, 'n', '5');
+	SELECT component_count('numbers'), dnd_verify('numbers')
+	SQL
+like(($node->psql('postgres', <<~'SQL'))[2], qr/returns one record/, 'no column list is ignored');
+	CREATE FUNCTION two(int, numeric) RETURNS record IMMUTABLE LANGUAGE sql AS 'SELECT $1, $2';
+	CREATE VIEW rounded AS SELECT a::text AS source, b::text AS target
+	    FROM mixed, two(source, target / 2.0) r (a int, b numeric(5, 0));
+	SELECT dnd_create_index('rounded')
+	SQL
+
 # A writer that may not spill still writes, and the index is built again.
 sql(q{CREATE TABLE wide (source text, target text); SELECT dnd_create_index('wide')});
 is( sql(q{SET work_mem = '64kB'; SET temp_file_limit = '100kB';
@@ -168,6 +182,12 @@ is( sql(q{SET work_mem = '64kB'; SET temp_file_limit = '100kB';
 		SELECT component_size('wide', '1'), dnd_verify('wide')}),
 	'2000|t',
 	'temp_file_limit fails no write');
+my @narrow = map { "narrow$_" } 1 .. 4;
+sql("CREATE TABLE $_ (LIKE wide); SELECT dnd_create_index('$_')") for @narrow;
+my $fill = join q{},
+  map { "INSERT INTO $_ SELECT repeat('a', 500), i FROM generate_series(1, 800) i;" } @narrow;
+is(sql(qq{SET temp_file_limit = '1MB'; BEGIN; $fill COMMIT; SELECT dnd_verify('narrow4')}),
+	't', 'however many tables share it');
 
 sql(<<~'SQL');
 	CREATE TABLE chain AS SELECT i AS source, i + 1 AS target FROM generate_series(1, 50000) i;

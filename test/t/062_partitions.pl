@@ -138,6 +138,13 @@ for my $server ($node, $standby)
 	$old->quit;
 }
 
+my $writer = open_session($node);
+outcome($writer, 'BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
+sql(attach_partition(12));
+is(outcome($writer, rows_for('g', 0) . "$agrees; COMMIT"), 't', 'such a snapshot may write too');
+is_followed('and does not pass its graph on to others');
+$writer->quit;
+
 my @days = (0, 10, 11);
 for my $round (1 .. scaled(12, 200))
 {
