@@ -10,18 +10,31 @@
 namespace dnd::graph {
 
 Builder::Builder(store::VersionChain chain, const Options& options)
-    : graph_(std::make_unique<Graph>(chain, options)), tree_(&graph_->tree()) {}
+    : graph_(std::make_unique<Graph>(chain, options)), tree_(&graph_->tree()) {
+    constexpr std::size_t usual_key_bytes = 64;
+    if (options.key_kind == KeyKind::bytes)
+        waiting_bytes_.reserve(waiting_.size() * usual_key_bytes);
+}
+
+Key Builder::copy_to_wait(const Key& key) {
+    const char* copy = waiting_bytes_.data() + waiting_bytes_.size();
+    waiting_bytes_.insert(waiting_bytes_.end(), key.bytes().begin(), key.bytes().end());
+    return Key(std::string_view(copy, key.bytes().size()));
+}
 
 void Builder::add_row(const Edge& edge) {
     store::step();
     if (graph_->unmatched_removals_.match(edge, graph_->options().key_kind))
         return;
-    if (graph_->options().key_kind == KeyKind::bytes) {
-        intern_row(edge);
-        return;
+    const bool is_bytes = graph_->options().key_kind == KeyKind::bytes;
+    const std::size_t bytes =
+        is_bytes ? edge.source.bytes().size() + edge.target.bytes().size() : 0;
+    if (waiting_bytes_.size() + bytes > waiting_bytes_.capacity()) {
+        intern_waiting();
+        waiting_bytes_.reserve(bytes);
     }
-    waiting_[waiting_count_++] = edge.source.integer();
-    waiting_[waiting_count_++] = edge.target.integer();
+    for (const Key& key : {edge.source, edge.target})
+        waiting_[waiting_count_++] = is_bytes ? copy_to_wait(key) : key;
     if (waiting_count_ == waiting_.size())
         intern_waiting();
 }
@@ -32,17 +45,15 @@ VertexId Builder::add_vertex(const Key& key) {
     return graph_->intern(key);
 }
 
-inline void Builder::intern_row(const Edge& edge) {
-    const VertexId u = graph_->intern(edge.source);
-    const VertexId v = graph_->intern(edge.target);
-    rows_.emplace_back(u, v);
-}
-
 void Builder::intern_waiting() {
-    const std::span<const std::int64_t> keys(waiting_.data(), std::exchange(waiting_count_, 0));
+    const std::span<const Key> keys(waiting_.data(), std::exchange(waiting_count_, 0));
     graph_->keys().prefetch(keys);
-    for (std::size_t i = 0; i < keys.size(); i += 2)
-        intern_row({Key(keys[i]), Key(keys[i + 1])});
+    for (std::size_t i = 0; i < keys.size(); i += 2) {
+        const VertexId u = graph_->intern(keys[i]);
+        const VertexId v = graph_->intern(keys[i + 1]);
+        rows_.emplace_back(u, v);
+    }
+    waiting_bytes_.clear();
 }
 
 void Builder::skip_row(const Edge& edge) {

@@ -34,7 +34,7 @@ private:
     std::span<const VertexId> neighbours(VertexId vertex) const;
     Label label_of(VertexId u, VertexId v) const;
 
-    void intern_row(const Edge& edge);
+    Key copy_to_wait(const Key& key);
     void intern_waiting();
     bool number_by_key();
     void group_rows();
@@ -52,9 +52,10 @@ private:
     std::uint32_t id_end_ = 1;
     store::Vector<std::pair<VertexId, VertexId>> rows_;
 
-    // The integer keys of the latest rows, which are looked up together.
-    std::array<std::int64_t, 128> waiting_{};
+    // The keys of the latest rows, which are looked up together.
+    std::array<Key, KeyDictionary::most_prefetched> waiting_{};
     std::size_t waiting_count_ = 0;
+    store::Vector<char> waiting_bytes_;  // never grows past its capacity, so the keys stay valid
 
     // Each vertex's neighbours, once for every row, in compressed sparse rows.
     store::Vector<std::uint64_t> starts_;

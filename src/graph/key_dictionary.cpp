@@ -1,6 +1,7 @@
 #include "graph/key_dictionary.h"
 
 #include <algorithm>
+#include <array>
 #include <boost/endian/conversion.hpp>
 #include <cstring>
 #include <utility>
@@ -82,13 +83,35 @@ VertexId KeyDictionary::find_bytes(std::string_view bytes, Probe probe) const {
     return vertex;
 }
 
-void KeyDictionary::prefetch(std::span<const std::int64_t> integers) const {
-    if (state_.size == 0)
+void KeyDictionary::prefetch(std::span<const Key> keys) const {
+    constexpr std::uint32_t few = 1024;
+    if (state_.size < few || keys.size() > most_prefetched)
         return;
-    for (const std::int64_t integer : integers)
-        buckets_.prefetch(bucket_of(hash_integer(integer)));
-    for (const std::int64_t integer : integers)
-        entries_.prefetch(buckets_[bucket_of(hash_integer(integer))]);
+    const bool is_bytes = options_.key_kind == KeyKind::bytes;
+    std::array<std::uint32_t, most_prefetched> room;  // NOLINT: filled before it is read
+    const std::span hashes(room.data(), keys.size());
+    std::transform(keys.begin(), keys.end(), hashes.begin(), [&](const Key& key) {
+        return is_bytes ? hash_bytes(key.bytes()) : hash_integer(key.integer());
+    });
+    for (const std::uint32_t hash : hashes)
+        buckets_.prefetch(bucket_of(hash));
+    for (const std::uint32_t hash : hashes)
+        entries_.prefetch(buckets_[bucket_of(hash)]);
+    if (!is_bytes)
+        return;
+
+    // New keys split the next buckets in turn.
+    for (std::uint32_t i = 1; i <= 2 * keys.size(); ++i) {
+        const std::uint32_t fresh = state_.last_bucket + i;
+        entries_.prefetch(buckets_[fresh - std::bit_floor(fresh)]);
+    }
+    for (const std::uint32_t hash : hashes) {
+        const Entry entry = entries_[buckets_[bucket_of(hash)]];
+        if (entry.hash == hash && length_of(entry.word) > 0)
+            words_.prefetch(offset_of(entry.word));
+        else
+            entries_.prefetch(entry.next);
+    }
 }
 
 std::uint64_t KeyDictionary::store_bytes(std::string_view bytes) {

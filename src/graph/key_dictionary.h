@@ -64,8 +64,9 @@ public:
 
     VertexId find(const Key& key) const { return find(key, probe(key)); }
 
-    // Starts the cache misses of looking up many integers, so that they overlap.
-    void prefetch(std::span<const std::int64_t> integers) const;
+    // Starts the cache misses of looking up or adding many keys, so that they overlap.
+    static constexpr std::size_t most_prefetched = 128;
+    void prefetch(std::span<const Key> keys) const;
 
     // Says that most integers have the id key - first + 1. Look-ups try that first,
     // which saves them one of two cache misses in a row.

@@ -17,7 +17,7 @@ inline constexpr unsigned max_indexes = 1024;
 // Keeps an index's slot from being reused. All forks of its chain must be released
 // before the last of these is.
 class SlotHandle : public boost::intrusive::list_base_hook<
- boost::intrusive::link_mode<boost::intrusive::auto_unlink>> {
+                       boost::intrusive::link_mode<boost::intrusive::auto_unlink>> {
 public:
     // `last_used` is where to look first, which spares the pool's lock.
     static SlotHandle find_or_add(Oid relation, Slot* last_used = nullptr);
