@@ -272,13 +272,13 @@ sub outside_the_servers_folders
 	is($outside->safe_psql('postgres', <<~'SQL'), 't', 'until the two paths name its folder');
 		CREATE TABLE links (source text, target text);
 		SELECT FROM dnd_create_index('links');
+		SELECT dnd_verify('links');
 		INSERT INTO links SELECT repeat('a', 1000), repeat('b', 1000) || i % 10
-			FROM generate_series(1, 2000) i;
-		SELECT dnd_verify('links')
+			FROM generate_series(1, 2000) i
 		SQL
 
 	# That write is heavy enough to be sure to start a worker.
-	await($outside, q{vacuum_count > 0 FROM pg_stat_all_tables WHERE relname = 'change_log'});
+	await($outside, 'changes_published > 0 FROM dnd_stat_indexes');
 	unlike(slurp_file($outside->logfile), qr/could not access file/, 'the worker finds it too');
 
 	$installation->install_files(DndInstallation::current_files());

@@ -244,7 +244,7 @@ for my $command (
 	is($node->psql('app', $command), 0, "without the library: $command");
 }
 $_->quit for $one, $two;
-is_clean_log($node, qr/cannot reindex|no privileges were granted/);
+is_clean_log($node, qr/cannot reindex|skipping reindex|no privileges were granted/);
 
 # An overflowing lock table takes all spare shared memory, for good.
 $node->append_conf('postgresql.conf',

@@ -292,6 +292,6 @@ $node->start;
 is(came_from(), 'build', 'images can be turned off');
 sql($round) for 1 .. 20;
 await($node, 'count(*) = 0 FROM dndtree_internal.images');
-is_clean_log($node, qr/signal 9|page verification failed/);
+is_clean_log($node, qr/signal 9|page verification failed|ignoring checksum failure/);
 
 done_testing();
