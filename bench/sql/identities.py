@@ -4,11 +4,9 @@
 """
 
 import argparse
-import statistics
 import time
-from collections.abc import Callable
 
-import psycopg
+from workbench import Session, medians
 
 COMMITS = 100_000
 
@@ -21,21 +19,13 @@ ROWS = """
 REFRESH = "SELECT count(*) FROM dnd_refresh_entities('logins', 'people', {})"
 
 
-class Identities:
+class Identities(Session):
     def __init__(self, rows: int) -> None:
-        self.db = psycopg.connect(autocommit=True)
+        super().__init__()
         self.rows = rows
 
-    def seconds(self, sql: str) -> float:
-        start = time.perf_counter()
-        self.db.execute(sql.encode())
-        return time.perf_counter() - start
-
-    def value(self, sql: str) -> int:
-        return int(self.db.execute(sql.encode()).fetchall()[0][0])
-
     def wal_bytes(self) -> int:
-        return self.value("SELECT pg_current_wal_insert_lsn() - '0/0'")
+        return int(self.value("SELECT pg_current_wal_insert_lsn() - '0/0'"))
 
     def await_workers(self) -> None:
         time.sleep(0.5)
@@ -92,15 +82,11 @@ class Identities:
             self.seconds(self.relink(1000))
             return self.seconds(REFRESH.format("false"))
 
-        report("refresh after 1,000 changed rows", "`compare_all`", median(after_changes, 9),
+        report("refresh after 1,000 changed rows", "`compare_all`", medians(9, after_changes)[0],
                self.seconds(REFRESH.format("true")))
-        report("refresh with nothing to do", "`SELECT 1`",
-               median(lambda: self.seconds(REFRESH.format("false")), 101) * 1e3,
-               median(lambda: self.seconds("SELECT 1"), 101) * 1e3, "ms")
-
-
-def median(measure: Callable[[], float], turns: int) -> float:
-    return statistics.median(measure() for _ in range(turns))
+        ours, theirs = medians(101, lambda: self.seconds(REFRESH.format("false")),
+                               lambda: self.seconds("SELECT 1"))
+        report("refresh with nothing to do", "`SELECT 1`", ours * 1e3, theirs * 1e3, "ms")
 
 
 def report(work: str, other: str, ours: float, theirs: float, unit: str = "s") -> None:

@@ -5,7 +5,6 @@ two_edge_connected() of random keys. The twin answers `u < v` instead.
 """
 
 import argparse
-import gzip
 import os
 import subprocess
 import tempfile
@@ -13,9 +12,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import psycopg
+
+from workbench import Session
 
 # The share of writes in percent, or a transaction that writes and then asks.
 MIXES = ["0", "10", "50", "both"]
@@ -35,11 +35,11 @@ class Run:
     wal_bytes: int = 0
 
 
-class Load:
+class Load(Session):
     """Tables `indexed` and `twin` hold the same edges, and view `live` has the index."""
 
     def __init__(self, graph: str, standby: str | None) -> None:
-        self.db = psycopg.connect(autocommit=True)
+        super().__init__()
         self.standby = standby
         self.run("DROP SCHEMA IF EXISTS bench CASCADE; CREATE SCHEMA bench")
         self.has_text = graph == "identities"
@@ -49,10 +49,7 @@ class Load:
             self.run(f"SELECT setseed(0.5); INSERT INTO raw {IDENTITIES}")
             self.keys = 599999
         else:
-            with gzip.open(graph, "rt") if graph.endswith(".gz") else open(graph) as lines:
-                with self.db.cursor().copy("COPY raw FROM STDIN (FORMAT csv, HEADER)") as copy:
-                    while block := lines.read(1 << 20):
-                        copy.write(block)
+            self.copy_to_raw(Path(graph))
             self.keys = self.value("SELECT max(greatest(source, target)) FROM raw")
         self.rows = self.value("SELECT count(*) FROM raw")
         for table in ("indexed", "twin"):
@@ -63,14 +60,6 @@ class Load:
         self.run("CREATE VIEW live AS SELECT source, target FROM indexed WHERE up")
         self.run("SELECT dnd_create_index('live')")
         self.run("VACUUM ANALYZE")
-
-    def run(self, sql: str) -> None:
-        self.db.execute(sql.encode())
-
-    def value(self, sql: str) -> Any:
-        row = self.db.execute(sql.encode()).fetchone()
-        assert row is not None
-        return row[0]
 
     def reset(self) -> None:
         """Switches all edges on again, so that no case inherits a crumbled graph."""

@@ -24,19 +24,42 @@ def medians(rounds: int, *timers: Timer) -> list[float]:
     return [statistics.median(column) for column in zip(*samples)]
 
 
-class Workbench:
-    """Tables `indexed` and `bare` hold the distinct edges of `graph`, smaller end first."""
+class Session:
+    """A connection to the database that the PG* variables name."""
 
-    def __init__(self, edges: Path, text_keys: bool) -> None:
+    def __init__(self) -> None:
         self.db = psycopg.connect(autocommit=True, prepare_threshold=None)
-        self.text_keys = text_keys
-        self.edges_drawn = 0
-        self.run("DROP SCHEMA IF EXISTS bench CASCADE; CREATE SCHEMA bench")
-        self.run("CREATE TABLE raw (source bigint, target bigint)")
+
+    def run(self, sql: str) -> None:
+        self.db.execute(sql.encode())
+
+    def value(self, sql: str) -> Any:
+        row = self.db.execute(sql.encode()).fetchone()
+        assert row is not None
+        return row[0]
+
+    def seconds(self, sql: str) -> float:
+        start = time.perf_counter()
+        self.run(sql)
+        return time.perf_counter() - start
+
+    def copy_to_raw(self, edges: Path) -> None:
         with gzip.open(edges, "rt") if edges.suffix == ".gz" else edges.open() as lines:
             with self.db.cursor().copy("COPY raw FROM STDIN (FORMAT csv, HEADER)") as copy:
                 while block := lines.read(1 << 20):
                     copy.write(block)
+
+
+class Workbench(Session):
+    """Tables `indexed` and `bare` hold the distinct edges of `graph`, smaller end first."""
+
+    def __init__(self, edges: Path, text_keys: bool) -> None:
+        super().__init__()
+        self.text_keys = text_keys
+        self.edges_drawn = 0
+        self.run("DROP SCHEMA IF EXISTS bench CASCADE; CREATE SCHEMA bench")
+        self.run("CREATE TABLE raw (source bigint, target bigint)")
+        self.copy_to_raw(edges)
         self.ids = int(self.value("SELECT max(greatest(source, target)) FROM raw"))
         pick = self.key(f"1 + floor(random() * {self.ids})")
         self.run(f"""
@@ -52,19 +75,6 @@ class Workbench:
 
     def key(self, number: str) -> str:
         return f"('user:' || ({number})::bigint)" if self.text_keys else f"({number})::bigint"
-
-    def run(self, sql: str) -> None:
-        self.db.execute(sql.encode())
-
-    def value(self, sql: str) -> Any:
-        row = self.db.execute(sql.encode()).fetchone()
-        assert row is not None
-        return row[0]
-
-    def seconds(self, sql: str) -> float:
-        start = time.perf_counter()
-        self.run(sql)
-        return time.perf_counter() - start
 
     def empty_table(self, name: str, indexed: bool) -> None:
         self.run(f"DROP TABLE IF EXISTS {name}")
