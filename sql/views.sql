@@ -129,3 +129,16 @@ DROP OWNED BY regress_view_owner;
 DROP ROLE regress_view_owner;
 DROP TABLE logins CASCADE;
 DROP FUNCTION reason_against;
+
+-- A row that the view cannot read says so when it is deleted. The manual's way out works.
+CREATE TABLE unread (id int, ref text);
+CREATE VIEW of_unread AS SELECT id AS source, ref::int AS target FROM unread WHERE ref ~ '^[0-9]+$';
+SELECT dnd_create_index('of_unread');
+INSERT INTO unread VALUES (1, '2'), (2, 'n/a');
+CREATE OR REPLACE VIEW of_unread AS SELECT id AS source, ref::int AS target FROM unread;
+DELETE FROM unread WHERE id = 2;
+ALTER TABLE unread DISABLE TRIGGER USER;
+DELETE FROM unread WHERE id = 2;
+ALTER TABLE unread ENABLE TRIGGER USER;
+SELECT connected('of_unread', 1, 2);
+DROP TABLE unread CASCADE;

@@ -43,7 +43,8 @@ public:
             return;
         ++graph_change_count;
         if (!command || !record_edges(old_row, new_row, *command))
-            changes_->buffer.add_stamp(unknown_changes, GetCurrentCommandId(false));
+            changes_->buffer.add_stamp(unknown_changes,
+                                       command.value_or(GetCurrentCommandId(false)));
         if (leaf_->rd_tableam == GetHeapamTableAmRoutine())
             count_row(command.value_or(GetCurrentCommandId(false)));
         ++graph_change_count;
@@ -122,12 +123,22 @@ private:
         return difference.is_complete();
     }
 
+    // Otherwise nothing would tell why a DELETE fails on a value that it does not mention.
+    static void name_old_row(void* capture) {
+        const Oid relation = static_cast<LeafCapture*>(capture)->route_->edges->definition.relation;
+        errcontext("reading the old row for the dndtree index on \"%s\"", get_rel_name(relation));
+    }
+
     template <typename Visit>
     void read_rows(TupleTableSlot* old_row, TupleTableSlot* new_row, Visit visit) {
         pg::call([&] {
             reader_->in_sandbox([&] {
-                if (old_row != nullptr)
+                if (old_row != nullptr) {
+                    ErrorContextCallback context{error_context_stack, name_old_row, this};
+                    error_context_stack = &context;
                     reader_->read(old_row, [&](const graph::Edge& edge) { visit(edge, true); });
+                    error_context_stack = context.previous;
+                }
                 if (new_row != nullptr)
                     reader_->read(new_row, [&](const graph::Edge& edge) { visit(edge, false); });
             });

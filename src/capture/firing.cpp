@@ -1,12 +1,11 @@
 #include "capture/firing.h"
 
-#include "pg/write_counts.h"
-
 extern "C" {
 #include <commands/copy.h>
 }
 
 #include <algorithm>
+#include <cstring>
 #include <map>
 #include <vector>
 
@@ -15,7 +14,7 @@ namespace dnd {
 namespace {
 
 struct Statement {
-    enum class Kind { writing, finishing, copying, capturing };
+    enum class Kind { writing, finishing, opaque, capturing };
 
     Kind kind;
     const void* identity;
@@ -23,7 +22,7 @@ struct Statement {
     SubTransactionId subtransaction = GetCurrentSubTransactionId();
     std::uint64_t number = 0;  // until it starts to fire
 
-    std::int64_t rows_before = 0;  // for copying
+    int loops_outside = 0;  // for an opaque one; see trigger_loops()
 
     // For capturing, which is one statement's part in one table.
     Oid table = InvalidOid;
@@ -38,6 +37,7 @@ using Kind = Statement::Kind;
 auto& statements = *new std::vector<Statement>();  // the innermost last
 auto& queued_elsewhere = *new std::map<Oid, FiringWriters>();
 std::uint64_t last_number = 0;
+constexpr char under_way_at_loading = 0;  // its address is an identity
 
 // ExecutorFinish first runs the data-modifying CTEs that the query has not read to the end.
 bool has_finished_ctes(const EState& executor) {
@@ -48,11 +48,18 @@ bool has_finished_ctes(const EState& executor) {
     return true;
 }
 
-std::int64_t rows_written_to_all_tables() {
-    std::int64_t rows = 0;
-    for (const pg::WriteCount& count : pg::write_counts())
-        rows += count.rows;
-    return rows;
+// The loop that fires a statement's AFTER triggers has a memory context for just as long as it
+// runs.
+int trigger_loops(MemoryContext context) {  // NOLINT(misc-no-recursion): as deep as calls nest
+    int loops = std::strcmp(context->name, "AfterTriggerTupleContext") == 0 ? 1 : 0;
+    for (MemoryContext child = context->firstchild; child != nullptr; child = child->nextchild)
+        loops += trigger_loops(child);
+    return loops;
+}
+
+int trigger_loops() {
+    return (PortalContext != nullptr ? trigger_loops(PortalContext->parent) : 0) +
+           trigger_loops(TopTransactionContext);
 }
 
 // COPY names the line in error messages for just as long as it reads rows.
@@ -70,12 +77,34 @@ bool has_written_all_rows(const Statement& statement) {
             return false;
         case Kind::finishing:
             return has_finished_ctes(statement.executor());
-        case Kind::copying:
-            return !is_reading_copy_input() &&
-                   (!pg::counts_writes() || rows_written_to_all_tables() != statement.rows_before);
+        case Kind::opaque:
+            return statement.number != 0;
         default:
             return true;
     }
+}
+
+// An opaque statement can be judged only while it is the innermost. That from before loading may
+// stand for several, which fire one after another.
+void look_at_innermost() {
+    const auto one = std::find_if(statements.rbegin(), statements.rend(),
+                                  [](const auto& any) { return any.kind != Kind::capturing; });
+    if (one == statements.rend() || one->kind != Kind::opaque ||
+        (one->identity != &under_way_at_loading && (one->number != 0 || is_reading_copy_input())))
+        return;
+    const int loops = trigger_loops();
+    one->loops_outside = std::min(one->loops_outside, loops);
+    if (loops == one->loops_outside)
+        one->number = 0;
+    else if (one->number == 0)
+        one->number = ++last_number;
+}
+
+void push(const Statement& statement) {
+    if (pg::trigger_depth() == 0)
+        note_finished(&under_way_at_loading);
+    look_at_innermost();
+    statements.push_back(statement);
 }
 
 bool writes_to(const EState& executor, Oid table) {
@@ -93,24 +122,29 @@ bool writes_to(const EState& executor, Oid table) {
 bool may_write_to(const Statement& statement, Oid table) {
     if (statement.kind == Kind::capturing)
         return statement.table == table;
-    return statement.kind == Kind::copying || writes_to(statement.executor(), table);
+    return statement.kind == Kind::opaque || writes_to(statement.executor(), table);
 }
 
 }  // namespace
 
 void note_writing(EState* statement) {
-    statements.push_back({Kind::writing, statement, statement->es_output_cid});
+    push({Kind::writing, statement, statement->es_output_cid});
 }
 
 void note_finishing(EState* statement) {
-    statements.push_back({Kind::finishing, statement, statement->es_output_cid});
+    push({Kind::finishing, statement, statement->es_output_cid});
 }
 
 void note_copying(const void* statement) {
-    statements.push_back({.kind = Kind::copying,
-                          .identity = statement,
-                          .command = GetCurrentCommandId(false),
-                          .rows_before = rows_written_to_all_tables()});
+    push({.kind = Kind::opaque,
+          .identity = statement,
+          .command = GetCurrentCommandId(false),
+          .loops_outside = trigger_loops()});
+}
+
+void note_statements_under_way() {
+    if (pg::trigger_depth() > 0)
+        note_copying(&under_way_at_loading);
 }
 
 void note_capturing(const void* statement, Oid leaf, const TupleTableSlot* row, CommandId command) {
@@ -140,6 +174,7 @@ void forget_firing_statements(SubTransactionId aborted) noexcept {
 }
 
 std::uint64_t latest_firing_statement() {
+    look_at_innermost();
     for (Statement& one : statements) {
         if (one.number == 0 && has_written_all_rows(one))
             one.number = ++last_number;
@@ -163,6 +198,7 @@ FiringWriters firing_writers_of(Oid table) {
 
 // A row trigger may write to its own table again, and that statement's BEFORE triggers count too.
 Oid capture_of_row_trigger(const Layout& layout) {
+    look_at_innermost();
     for (std::size_t i = statements.size(); i-- > 0;) {
         const Statement& one = statements[i];
         if (one.kind != Kind::capturing && has_written_all_rows(one))

@@ -32,6 +32,9 @@ void note_capturing(const void* statement, Oid leaf, const TupleTableSlot* row, 
 
 void note_finished(const void* statement) noexcept;
 
+// For a library that a trigger loads. No hook may be left to tell when those begin to fire.
+void note_statements_under_way();
+
 // The table has events queued by a statement that is over, or that we cannot follow. InvalidOid
 // stands for any table. None of those rows is from a later command than `command`.
 void note_queued_elsewhere(Oid table, CommandId command);

@@ -139,6 +139,7 @@ void note_no_queued_rows(const Layout& layout) {
 }
 
 void note_rows_queued_before_loading() {
+    note_statements_under_way();
     if (!IsTransactionState() || !TransactionIdIsValid(GetTopTransactionIdIfAny()))
         return;
     const CommandId current = GetCurrentCommandId(false);

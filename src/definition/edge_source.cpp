@@ -131,6 +131,16 @@ std::vector<Oid> distinct_tables(const std::vector<Branch>& branches) {
     return tables;
 }
 
+// Such as AT TIME ZONE. It passes for immutable, although what an abbreviation means is a setting.
+bool may_name_time_zone(Oid function) {
+    Oid* types = nullptr;
+    int count = 0;
+    const Oid result = get_func_signature(function, &types, &count);
+    const auto takes = [&](Oid type) { return std::count(types, types + count, type) > 0; };
+    return takes(TEXTOID) &&
+           (result == TIMESTAMPTZOID || takes(TIMESTAMPTZOID) || takes(TIMETZOID));
+}
+
 }  // namespace
 
 std::vector<Oid> tables_of(Oid relation) {
@@ -272,8 +282,10 @@ void EdgeSource::note_functions(Node* expression) {
     runs_user_code |= facts.checks_domain || facts.makes_xml || facts.may_cast_users_type;
     for (int i = 0; i < list_length(facts.functions); ++i) {
         const Oid function = functions.emplace_back(list_nth_oid(facts.functions, i));
-        if (function < FirstNormalObjectId)
+        if (function < FirstNormalObjectId) {
+            runs_user_code |= pg::call(may_name_time_zone, function);
             continue;
+        }
         runs_user_code = true;
         catalog_rows.push_back(
             RowVersion::read(ProcedureRelationId, ProcedureOidIndexId, function));

@@ -37,8 +37,8 @@ struct EdgeSource {
     KeyType key_type = KeyType::integer;
     Foldings foldings{};
 
-    std::vector<Oid> functions;  // that the expressions call, built in or not
-    bool runs_user_code = false;
+    std::vector<Oid> functions;   // that the expressions call, built in or not
+    bool runs_user_code = false;  // or other code that may read any setting
 
     // The view's rule, users' functions and the expressions of virtual columns.
     std::vector<RowVersion> catalog_rows;
