@@ -19,9 +19,8 @@ inline std::size_t max_memory_bytes() {
 }
 
 // The machine would not give us more.
-struct SharedMemoryExhausted : std::runtime_error {
-    SharedMemoryExhausted(int code, const std::string& message)
-        : std::runtime_error(message), code(code) {}
+struct SharedMemoryExhausted : store::OutOfPages {
+    SharedMemoryExhausted(int code, const std::string& message) : OutOfPages(message), code(code) {}
     int code;
 };
 

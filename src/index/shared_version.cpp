@@ -73,7 +73,7 @@ bool SharedVersion::follow_partitions(Graph& graph, const Horizon& from, Snapsho
         if (const Horizon horizon(snapshot); replaces && horizon.includes(from))
             publish(*graph, horizon, seen_);
         return true;
-    } catch (const store::MemoryLimitReached&) {
+    } catch (const store::OutOfPages&) {
         return false;
     }
 }

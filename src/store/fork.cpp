@@ -15,16 +15,21 @@ boost::intrusive::list<Fork, boost::intrusive::constant_time_size<false>> all_fo
 // misses before it starts on the rest.
 void copy_page(void* to, const void* from) {
     static volatile const std::size_t opaque_size = page_size;
-    std::memcpy(to, from, opaque_size);
+    if (from == zero_page.data())
+        std::memset(to, 0, opaque_size);
+    else
+        std::memcpy(to, from, opaque_size);
 }
 
 }  // namespace
 
 const std::byte* Fork::Pages::fault_in(std::uint32_t page) {
-    const PagePool& pool = fork_->chain_.pool();
+    PagePool& pool = fork_->chain_.pool();
     const PageId found = look_up(pool, fork_->base_root(), table_path(array_, page));
+    const std::byte* address =
+        found == PageId::none ? zero_page.data() : pool.mapped_address(found);
     fork_->cached_.push_back({array_, page});
-    return readable_[page] = found == PageId::none ? zero_page.data() : pool.address(found);
+    return readable_[page] = address;
 }
 
 Fork::Pages::Change& Fork::Pages::list_change(std::uint32_t page) {
@@ -58,9 +63,9 @@ void Fork::Pages::discard(std::uint32_t page) {
 }
 
 void Fork::Pages::extend(std::uint32_t pages) {
-    changes_.resize(std::max<std::size_t>(pages, changes_.size()));
-    readable_.resize(changes_.size());
-    writable_.resize(changes_.size());
+    changes_.reserve(pages);
+    readable_.reserve(pages);
+    writable_.reserve(pages);
     extent_ = pages;
 }
 

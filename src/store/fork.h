@@ -10,6 +10,7 @@
 
 #include "store/host.h"
 #include "store/version_chain.h"
+#include "store/zeroed_array.h"
 
 namespace dnd::store {
 
@@ -54,9 +55,9 @@ public:
         void extend(std::uint32_t pages);
         Change& list_change(std::uint32_t page);
 
-        Vector<const std::byte*> readable_;
-        Vector<std::byte*> writable_;
-        Vector<Change> changes_;
+        ZeroedArray<const std::byte*> readable_;
+        ZeroedArray<std::byte*> writable_;
+        ZeroedArray<Change> changes_;
         std::uint32_t extent_ = 0;
         unsigned array_ = 0;
         Fork* fork_ = nullptr;

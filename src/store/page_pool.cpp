@@ -29,6 +29,14 @@ PagePool::Mapping PagePool::map(SegmentHandle handle, std::uint32_t pages) {
     return {start + free_map_bytes(pages), FreeMap(start, pages), handle};
 }
 
+void PagePool::update_mapping(std::uint32_t slot, const Segment& segment) {
+    Mapping& mapping = mappings_[slot];
+    if (mapping.first_page != nullptr && (segment.pages == 0 || segment.handle != mapping.handle))
+        memory_.unmap(std::exchange(mapping, {}).handle);
+    if (mapping.first_page == nullptr && segment.pages != 0)
+        mapping = map(segment.handle, segment.pages);
+}
+
 void PagePool::map_segments() {
     if (mapped_layout_ == state_.layout)
         return;
@@ -39,22 +47,22 @@ void PagePool::map_segments() {
     std::copy_n(state_.segments.begin(), last_slot + 1, segments.begin());
     lock.unlock();
 
-    for (std::uint32_t slot = 1; slot <= last_slot; ++slot) {
-        const Segment& segment = segments[slot];
-        Mapping& mapping = mappings_[slot];
-        if (mapping.first_page != nullptr &&
-            (segment.pages == 0 || segment.handle != mapping.handle))
-            memory_.unmap(std::exchange(mapping, {}).handle);
-        if (mapping.first_page == nullptr && segment.pages != 0)
-            mapping = map(segment.handle, segment.pages);
-    }
+    for (std::uint32_t slot = 1; slot <= last_slot; ++slot)
+        update_mapping(slot, segments[slot]);
     mapped_layout_ = layout;
+}
+
+void PagePool::map_segment_of(PageId page) {
+    std::unique_lock lock(memory_);
+    const Segment segment = state_.segments[slot_of(page)];
+    lock.unlock();
+    update_mapping(slot_of(page), segment);
 }
 
 std::size_t PagePool::allocate(std::span<PageId> pages, PageCount& account) {
     try {
         return try_to_allocate(pages, account);
-    } catch (const std::runtime_error&) {  // the limit, or the machine has no more
+    } catch (const OutOfPages&) {  // the limit, or the machine has no more
         memory_.give_way();
     }
     return try_to_allocate(pages, account);

@@ -23,8 +23,12 @@ enum class SegmentHandle : std::uint32_t {};
 using PageCount = std::atomic<std::uint64_t>;
 static_assert(PageCount::is_always_lock_free);
 
-struct MemoryLimitReached : std::runtime_error {
-    MemoryLimitReached() : std::runtime_error("the memory limit is reached") {}
+struct OutOfPages : std::runtime_error {
+    using std::runtime_error::runtime_error;
+};
+
+struct MemoryLimitReached : OutOfPages {
+    MemoryLimitReached() : OutOfPages("the memory limit is reached") {}
 };
 
 // The source of segments, and the lock under which pages are taken and freed.
@@ -96,6 +100,25 @@ public:
     void free(std::span<const PageId> pages, PageCount& account) noexcept;
 
     void map_segments();
+
+    // A process that only reads maps just the segments that it needs, which spares a new connection
+    // most of them. The page must be in use during these calls.
+    bool is_mapped(PageId page) const {
+        const Mapping& mapping = mappings_[slot_of(page)];
+        return mapped_layout_ == state_.layout ||
+               (mapping.first_page != nullptr &&
+                mapping.handle == state_.segments[slot_of(page)].handle);
+    }
+    template <typename T = std::byte>
+    T* mapped_address(PageId page) {
+        if (!is_mapped(page)) [[unlikely]]
+            map_segment_of(page);
+        return address<T>(page);
+    }
+
+    // For any page, even if it has been freed.
+    void map_segment_of(PageId page);
+
     std::uint64_t next_serial() noexcept { return ++state_.last_serial; }
     Usage usage();
 
@@ -122,6 +145,7 @@ private:
     std::size_t try_to_allocate(std::span<PageId> pages, PageCount& account);
     PageId take_page();
     Mapping map(SegmentHandle handle, std::uint32_t pages);
+    void update_mapping(std::uint32_t slot, const Segment& segment);
     void add_segment(std::uint32_t pages);
     bool has_spare_segments() const;
     void release_spare_segments() noexcept;

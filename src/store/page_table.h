@@ -30,10 +30,10 @@ inline TablePath table_path(unsigned array, std::uint32_t page) {
     return {leaf / table_fanout, leaf % table_fanout, page % table_fanout};
 }
 
-inline PageId look_up(const PagePool& pool, const TableRoot& root, const TablePath& path) {
+inline PageId look_up(PagePool& pool, const TableRoot& root, const TablePath& path) {
     PageId page = root[path[0]];
     for (unsigned level = 1; level < table_levels && page != PageId::none; ++level)
-        page = (*pool.address<TableNode>(page))[path[level]];
+        page = (*pool.mapped_address<TableNode>(page))[path[level]];
     return page;
 }
 

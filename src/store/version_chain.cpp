@@ -78,10 +78,18 @@ private:
 };
 
 PageId VersionChain::pin_current() {
-    const auto lock = pool_->lock_mapped(state_->lock);
-    if (state_->current != PageId::none)
-        pin_again(state_->current);
-    return state_->current;
+    for (;;) {
+        std::unique_lock lock(state_->lock);
+        const PageId current = state_->current;
+        if (current == PageId::none)
+            return current;
+        if (pool_->is_mapped(current)) {
+            pin_again(current);
+            return current;
+        }
+        lock.unlock();
+        pool_->map_segment_of(current);
+    }
 }
 
 bool VersionChain::try_pin(PageId record) const {
@@ -92,7 +100,7 @@ bool VersionChain::try_pin(PageId record) const {
     return seen != 0;
 }
 
-// Older versions are mapped already, as the caller has pinned a newer one.
+// Older versions are mapped already, as the caller has pinned a newer one with all segments mapped.
 PageId VersionChain::pin_older(PageId record) {
     const std::lock_guard lock(state_->lock);
     do {
@@ -103,7 +111,11 @@ PageId VersionChain::pin_older(PageId record) {
 
 // One step at a time, so that the lock is never held for long.
 PageId VersionChain::pin_nearest(std::uint64_t rank) {
-    PageId nearest = pin_current();
+    auto lock = pool_->lock_mapped(state_->lock);
+    PageId nearest = state_->current;
+    if (nearest != PageId::none)
+        pin_again(nearest);
+    lock.unlock();
     while (nearest != PageId::none && version(nearest).rank > rank) {
         const PageId older = pin_older(nearest);
         if (older == PageId::none)

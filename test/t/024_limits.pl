@@ -154,6 +154,19 @@ SKIP:
 	is(outcome($session, 'DELETE FROM chain WHERE target > 20000'), q{}, 'writes go on');
 	ok($node->poll_query_until('postgres', $size, 20_000), 'and answers return once it fits');
 	is(outcome($session, q{SELECT dnd_verify('chain')}), 't', 'they are right');
+
+	# There is room for one copy of this index, and not for two.
+	$session->query_safe(<<~'SQL');
+		DROP TABLE chain;
+		CREATE TABLE parts (source int, target int) PARTITION BY RANGE (source);
+		CREATE TABLE low PARTITION OF parts FOR VALUES FROM (0) TO (MAXVALUE);
+		INSERT INTO low SELECT i, i + 1 FROM generate_series(0, 52000) i;
+		SELECT dnd_create_index('parts');
+		CREATE TABLE high AS SELECT -i AS source, i * 200 AS target FROM generate_series(1, 250) i;
+		ALTER TABLE parts ATTACH PARTITION high DEFAULT
+		SQL
+	is(outcome($session, q{SELECT component_size('parts', 0)}), 52_252, 'a partition comes');
+	is(builds($node, 'parts'), 2, 'by a build, for lack of room');
 	$session->quit;
 }
 
