@@ -133,17 +133,21 @@ std::unique_ptr<graph::Graph> load_image(const Layout& layout, const SlotHandle&
     if (!OidIsValid(table) || is_unreadable)
         return nullptr;
     auto graph = std::make_unique<graph::Graph>(slot.chain());
+    bool has_read = false;
     try {
         ImageStream stream(table, layout);
         const std::optional<Horizon> saved = read_into(*graph, stream);
+        has_read = true;
         if (!saved || !catch_up(layout, graph, *saved, snapshot))
             return nullptr;
     } catch (const pg::PendingError&) {
-        is_unreadable = ERRCODE_TO_CATEGORY(geterrcode()) != ERRCODE_OPERATOR_INTERVENTION;
+        const int category = ERRCODE_TO_CATEGORY(geterrcode());
+        is_unreadable = !has_read && category != ERRCODE_OPERATOR_INTERVENTION &&
+                        category != ERRCODE_TRANSACTION_ROLLBACK;
         throw;
     } catch (const pg::Error&) {  // such as a lock on the table
         return nullptr;
-    } catch (const store::MemoryLimitReached&) {  // a build leaves out the room of deleted rows
+    } catch (const store::OutOfPages&) {  // a build leaves out the room of deleted rows
         return nullptr;
     }
     ++slot.statistics().images_loaded;
@@ -153,8 +157,11 @@ std::unique_ptr<graph::Graph> load_image(const Layout& layout, const SlotHandle&
 void save_image(const Layout& layout, graph::Graph& graph, const Horizon& horizon,
                 std::size_t bytes) {
     LogWriter table(find_image_table(), pg::Wait::no);
-    if (!table.purge(layout.capture, last_xid))
-        return;
+    // Another capture may have come first in an earlier definition.
+    for (const Oid capture : layout.captures) {
+        if (!table.purge(capture, last_xid))
+            return;
+    }
     BulkInsertState ring = pg::call(GetBulkInsertState);
     const pg::AtScopeEnd free_ring([=] { FreeBulkInsertState(ring); });
     LogWriter::Record record(table, layout.capture, layout.image_fingerprint);

@@ -41,6 +41,8 @@ void save_or_remove_image(Oid relation) {
     const std::optional<Horizon> horizon =
         SharedVersion(*layout, slot, known_current).attach_current(graph);
     const std::size_t bytes = graph.fork().bytes_in_reach();
+    if (!horizon && find_image(*layout))  // it is not loaded, and this is the way to load it
+        return;
     if (!horizon || !deserves_image(*layout, bytes)) {
         LogWriter(find_image_table(), pg::Wait::no).purge(layout->capture, last_xid);
         return;

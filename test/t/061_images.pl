@@ -251,6 +251,40 @@ SKIP:
 }
 
 with_new_image(q{SELECT dnd_reindex('g')});
+$node->restart;
+{
+	my $holder = open_session($node);
+	sql($write);
+	outcome($holder, 'BEGIN; REINDEX INDEX dndtree_internal.change_log_index');
+	isnt($node->psql('postgres', q{SET lock_timeout = '50ms'; SELECT component_count('g')}),
+		0, 'a query gives up after it has read the image');
+	outcome($holder, 'ROLLBACK');
+	$holder->quit;
+	is(came_from(), 'image', 'which is not held against the image');
+}
+
+# These rows weigh enough to ask for a new image, but not to give up the old one.
+$node->restart;
+sql(q{BEGIN; INSERT INTO g SELECT -i, repeat('x', 30000), 'y' FROM generate_series(1, 18) i;
+	DELETE FROM g WHERE id < 0; COMMIT});
+sleep 1;
+await_workers();
+is(came_from(), 'image', 'the image of an index that is not loaded stays');
+
+with_new_image(<<~'SQL');
+	CREATE TABLE first_half AS TABLE g; CREATE TABLE second_half AS TABLE g;
+	CREATE VIEW halves AS TABLE first_half UNION ALL TABLE second_half;
+	SELECT dnd_create_index('halves')
+	SQL
+with_new_image(<<~'SQL');
+	CREATE OR REPLACE VIEW halves AS TABLE second_half UNION ALL TABLE first_half;
+	SELECT component_count('halves')
+	SQL
+is(sql('SELECT count(DISTINCT capture) FROM dndtree_internal.images'),
+	2, 'a view whose tables change places has one image');
+sql('DROP TABLE first_half, second_half CASCADE');
+await($node, 'count(DISTINCT capture) = 1 FROM dndtree_internal.images');
+
 sql(q{CREATE UNLOGGED TABLE brief AS TABLE g; SELECT dnd_create_index('brief')});
 await_workers();
 is(sql('SELECT count(DISTINCT capture) FROM dndtree_internal.images'),
