@@ -102,6 +102,23 @@ UPDATE ids SET target = source;
 UPDATE codes SET target = 'c';
 TABLE both_tables;
 
+-- A refresh that is rolled back leaves blocks in an emptied table, but no rows.
+CREATE TEMP TABLE brief (vertex text PRIMARY KEY, entity_id bigserial) ON COMMIT DELETE ROWS;
+CREATE TABLE pair AS SELECT 'a' AS source, 'b' AS target;
+SELECT dnd_create_index('pair');
+SELECT count(*) FROM dnd_refresh_entities('pair', 'brief');
+BEGIN;
+SAVEPOINT s;
+SELECT count(*) FROM dnd_refresh_entities('pair', 'brief');
+ROLLBACK TO s;
+SELECT count(*) FROM dnd_refresh_entities('pair', 'brief');
+COMMIT;
+DROP TABLE brief;
+
+-- This column would take 'a' and 'a ' for one vertex.
+CREATE TABLE padded (vertex char(8) PRIMARY KEY, entity_id bigserial);
+SELECT FROM dnd_refresh_entities('pair', 'padded');
+
 -- Rights are needed even if there is nothing to write.
 CREATE ROLE regress_refresher;
 GRANT USAGE ON SCHEMA entities TO regress_refresher;

@@ -124,6 +124,10 @@ SELECT * FROM answers(
 SELECT cut_off('mains', ARRAY[1], ARRAY[[1, 2, 3], [4, 5, 6]]);
 SELECT cut_off('mains', ARRAY[1], without_vertices => ARRAY[[3, 4]]);
 
+-- A row type is no key type.
+SELECT sqlstate_of(format('SELECT * FROM articulation_points(%L, NULL::%1$I)', edges))
+FROM unnest('{mains,named_mains}'::text[]) edges;
+
 -- They need SELECT, and nothing more.
 CREATE ROLE regress_planner;
 GRANT SELECT ON simple_mains TO regress_planner;

@@ -5,10 +5,12 @@
 #include "pg/watch.h"
 
 extern "C" {
+#include <utils/plancache.h>
 #include <utils/varlena.h>
 }
 
 #include <algorithm>
+#include <cstring>
 #include <functional>
 #include <optional>
 #include <string>
@@ -20,6 +22,7 @@ namespace {
 CallContext known_for;
 Oid known = InvalidOid;
 std::string known_search_path;
+bool has_plans = false;
 
 Oid named_relation() {
     const Oid relation = pg::call([] {
@@ -75,15 +78,23 @@ Oid default_graph(const CallContext& context) {
     if (context == known_for && (!is_named || known_search_path == namespace_search_path))
         return known;
     pg::call(AcceptInvalidationMessages);
-    forget_default_graph();
+    known_for = {};
     known = is_named ? named_relation() : only_indexed_relation();
     known_search_path = namespace_search_path;
     known_for = context;
     return known;
 }
 
-void forget_default_graph() noexcept {
+void note_plan_on_default_graph() noexcept {
+    has_plans = true;
+}
+
+void change_default_graph(const char* name, void* /*extra*/) noexcept {
     known_for = {};
+    if (has_plans && std::strcmp(name, default_graph_setting) != 0) {
+        has_plans = false;
+        ResetPlanCache();
+    }
 }
 
 }  // namespace dnd::api

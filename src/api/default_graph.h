@@ -1,13 +1,24 @@
 // Which relation the two-argument functions mean.
 #pragma once
 
-#include "api/call_context.h"
+#include "api/open_graph.h"
 
 namespace dnd::api {
 
 inline char* default_graph_setting = nullptr;
 
 Oid default_graph(const CallContext& context);
-void forget_default_graph() noexcept;
+
+// For the planner's functions, to which InvalidOid means the default.
+inline const OpenGraph& open_named_or_default(Oid relation) {
+    const CallContext context = CallContext::now();
+    return open_graph(OidIsValid(relation) ? relation : default_graph(context), context);
+}
+
+// Says that cached plans must be made again when the setting changes.
+void note_plan_on_default_graph() noexcept;
+
+// The setting's assign hook.
+void change_default_graph(const char* name, void* extra) noexcept;
 
 }  // namespace dnd::api

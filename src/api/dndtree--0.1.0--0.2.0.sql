@@ -1,15 +1,9 @@
 \echo Use "ALTER EXTENSION dndtree UPDATE TO '0.2.0'" to load this file. \quit
 
 -- CREATE EXTENSION runs this after the script of 0.1.0, so new and updated databases are alike.
-
--- Privileges
-
--- Tools that go through all relations by name need this. The log itself stays closed.
-GRANT USAGE ON SCHEMA dndtree_internal TO PUBLIC;
-
--- GRANT ... ON ALL TABLES fails on a relation on which the grantor has no privilege at all.
--- This one allows nothing on a view.
-GRANT REFERENCES ON dnd_memory TO PUBLIC;
+--
+-- Every operator here has operands of exactly its types. Otherwise the owner of the extension's
+-- schema could offer a better match, which would run as a superuser.
 
 -- Images and bookmarks
 
@@ -29,22 +23,6 @@ COMMENT ON MATERIALIZED VIEW dndtree_internal.bookmarks IS
     'how far each table of entities has read the change log';
 COMMENT ON INDEX dndtree_internal.bookmarks_index IS 'finds the latest bookmark of a table';
 
--- Take back what ALTER DEFAULT PRIVILEGES has given away.
-DO $$
-DECLARE
-    grantee text;
-BEGIN
-    FOR grantee IN
-        SELECT DISTINCT CASE a.grantee WHEN 0 THEN 'PUBLIC' ELSE a.grantee::regrole::text END
-        FROM pg_class c, aclexplode(c.relacl) a
-        WHERE c.oid IN ('dndtree_internal.images'::regclass, 'dndtree_internal.bookmarks'::regclass)
-          AND a.grantee <> c.relowner
-    LOOP
-        EXECUTE 'REVOKE ALL ON dndtree_internal.images, dndtree_internal.bookmarks FROM ' || grantee;
-    END LOOP;
-END
-$$;
-
 -- Statistics
 
 CREATE FUNCTION dndtree_internal.index_statistics()
@@ -56,7 +34,8 @@ CREATE FUNCTION dndtree_internal.index_statistics()
 COMMENT ON FUNCTION dndtree_internal.index_statistics() IS 'the rows of dnd_stat_indexes';
 
 CREATE VIEW dnd_stat_indexes AS
-    SELECT *, changes_applied::float8 / nullif(changes_published, 0) AS applications_per_change
+    SELECT *, changes_applied::float8 / nullif(changes_published::float8, 0::float8)
+                  AS applications_per_change
     FROM dndtree_internal.index_statistics();
 COMMENT ON VIEW dnd_stat_indexes IS 'how this database''s dndtree indexes keep up with their logs';
 GRANT SELECT ON dnd_stat_indexes TO PUBLIC;
@@ -114,6 +93,68 @@ COMMENT ON EVENT TRIGGER dndtree_before_ddl IS
 COMMENT ON EVENT TRIGGER dndtree_after_ddl IS 'keeps capture triggers enabled ALWAYS';
 COMMENT ON EVENT TRIGGER dndtree_after_drop IS 'removes what is left of a dropped index';
 
+-- Planning
+
+CREATE FUNCTION dndtree_internal.plan_connected(internal) RETURNS internal
+    LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'dndtree_plan_connected';
+COMMENT ON FUNCTION dndtree_internal.plan_connected(internal) IS
+    'gives the planner the sizes of components, and index conditions';
+
+CREATE FUNCTION dndtree_internal.plan_two_edge(internal) RETURNS internal
+    LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'dndtree_plan_two_edge';
+COMMENT ON FUNCTION dndtree_internal.plan_two_edge(internal) IS
+    'the same as plan_connected(), for 2-edge-connected components';
+
+-- It is as stable as the others, but the planner would run a STABLE one for its estimates.
+CREATE FUNCTION dndtree_internal.members(edges regclass, v anyelement, two_edge boolean,
+                                         expected_size bigint) RETURNS anyarray
+    LANGUAGE c VOLATILE STRICT PARALLEL RESTRICTED SUPPORT dndtree_internal.plan_connected
+    AS 'MODULE_PATHNAME', 'dndtree_members';
+COMMENT ON FUNCTION dndtree_internal.members(regclass, anyelement, boolean, bigint) IS
+    'the keys that an index condition searches for';
+
+CREATE FUNCTION dndtree_internal.connected(edges regclass, u "any", v "any") RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10 SUPPORT dndtree_internal.plan_connected
+    AS 'MODULE_PATHNAME', 'dndtree_integers_connected';
+COMMENT ON FUNCTION dndtree_internal.connected(regclass, "any", "any") IS
+    'stands in for connected() in plans, where a key is an integer or smallint column';
+
+CREATE FUNCTION dndtree_internal.two_edge_connected(edges regclass, u "any", v "any") RETURNS boolean
+    LANGUAGE c STABLE STRICT PARALLEL RESTRICTED COST 10 SUPPORT dndtree_internal.plan_two_edge
+    AS 'MODULE_PATHNAME', 'dndtree_integers_two_edge_connected';
+COMMENT ON FUNCTION dndtree_internal.two_edge_connected(regclass, "any", "any") IS
+    'stands in for two_edge_connected() in plans, where a key is an integer or smallint column';
+
+ALTER FUNCTION connected(regclass, bigint, bigint) SUPPORT dndtree_internal.plan_connected;
+ALTER FUNCTION connected(bigint, bigint) SUPPORT dndtree_internal.plan_connected;
+ALTER FUNCTION component_members(regclass, bigint) SUPPORT dndtree_internal.plan_connected;
+ALTER FUNCTION connected(regclass, text, text) SUPPORT dndtree_internal.plan_connected;
+ALTER FUNCTION connected(text, text) SUPPORT dndtree_internal.plan_connected;
+ALTER FUNCTION component_members(regclass, text) SUPPORT dndtree_internal.plan_connected;
+ALTER FUNCTION connected(regclass, uuid, uuid) SUPPORT dndtree_internal.plan_connected;
+ALTER FUNCTION connected(uuid, uuid) SUPPORT dndtree_internal.plan_connected;
+ALTER FUNCTION component_members(regclass, uuid) SUPPORT dndtree_internal.plan_connected;
+ALTER FUNCTION two_edge_connected(regclass, bigint, bigint) SUPPORT dndtree_internal.plan_two_edge;
+ALTER FUNCTION two_edge_connected(bigint, bigint) SUPPORT dndtree_internal.plan_two_edge;
+ALTER FUNCTION two_edge_component_members(regclass, bigint) SUPPORT dndtree_internal.plan_two_edge;
+ALTER FUNCTION two_edge_connected(regclass, text, text) SUPPORT dndtree_internal.plan_two_edge;
+ALTER FUNCTION two_edge_connected(text, text) SUPPORT dndtree_internal.plan_two_edge;
+ALTER FUNCTION two_edge_component_members(regclass, text) SUPPORT dndtree_internal.plan_two_edge;
+ALTER FUNCTION two_edge_connected(regclass, uuid, uuid) SUPPORT dndtree_internal.plan_two_edge;
+ALTER FUNCTION two_edge_connected(uuid, uuid) SUPPORT dndtree_internal.plan_two_edge;
+ALTER FUNCTION two_edge_component_members(regclass, uuid) SUPPORT dndtree_internal.plan_two_edge;
+
+-- Release 0.1.0 shows under this name while any connection may still have its library.
+DO $$
+BEGIN
+    IF EXISTS (SELECT FROM pg_catalog.pg_shmem_allocations WHERE name = 'dndtree'::text) THEN
+        RAISE WARNING 'some connections may still use the library of dndtree 0.1.0'
+            USING DETAIL = 'They can write, but their calls of connected() fail from now on.',
+                  HINT = 'Let them connect again, or restart the server.';
+    END IF;
+END
+$$;
+
 -- Owners
 --
 -- REASSIGN OWNED by the role that created the extension must neither fail on the event triggers,
@@ -123,11 +164,6 @@ DO $$
 DECLARE
     object text;
 BEGIN
-    -- A change of owner would wait for the log's writers, even if there is nothing to change.
-    IF (SELECT relowner FROM pg_class WHERE oid = 'dndtree_internal.change_log'::regclass) <> 10 THEN
-        EXECUTE pg_catalog.format('ALTER MATERIALIZED VIEW dndtree_internal.change_log OWNER TO %s',
-                                  10::oid::regrole);
-    END IF;
     FOREACH object IN ARRAY ARRAY[
         'SCHEMA dndtree_internal', 'MATERIALIZED VIEW dndtree_internal.images',
         'MATERIALIZED VIEW dndtree_internal.bookmarks', 'FUNCTION dndtree_internal.load()',
@@ -140,8 +176,58 @@ BEGIN
 END
 $$;
 
--- Whatever ALTER DEFAULT PRIVILEGES says, everybody's DDL calls these.
-GRANT EXECUTE ON FUNCTION dndtree_internal.load(), dndtree_internal.follow_ddl() TO PUBLIC;
+-- A change of the log's owner waits for its writers, and new ones queue behind it. A prepared
+-- transaction may be among them.
+DO $$
+DECLARE
+    timeout text := pg_catalog.current_setting('lock_timeout');
+BEGIN
+    IF (SELECT relowner FROM pg_class WHERE oid = 'dndtree_internal.change_log'::regclass::oid)
+       <> 10::oid THEN
+        PERFORM pg_catalog.set_config('lock_timeout', '1s', true);
+        EXECUTE pg_catalog.format('ALTER MATERIALIZED VIEW dndtree_internal.change_log OWNER TO %s',
+                                  10::oid::regrole);
+        REVOKE ALL ON dndtree_internal.change_log FROM PUBLIC;
+        PERFORM pg_catalog.set_config('lock_timeout', timeout, true);
+    END IF;
+EXCEPTION WHEN lock_not_available THEN
+    RAISE WARNING 'dndtree_internal.change_log is in use, and keeps its owner';
+END
+$$;
+
+-- Privileges
+--
+-- These come after the owners. Only GRANT and REVOKE record what a dump may leave out.
+
+-- Tools that go through all relations by name need this. The log itself stays closed.
+GRANT USAGE ON SCHEMA dndtree_internal TO PUBLIC;
+
+-- GRANT ... ON ALL TABLES fails on a relation on which the grantor has no privilege at all.
+-- This one allows nothing on a view.
+GRANT REFERENCES ON dnd_memory TO PUBLIC;
+
+-- Whatever ALTER DEFAULT PRIVILEGES says, everybody's DDL and plans call these.
+GRANT EXECUTE ON FUNCTION
+    dndtree_internal.load, dndtree_internal.follow_ddl, dndtree_internal.members,
+    dndtree_internal.connected, dndtree_internal.two_edge_connected TO PUBLIC;
+
+-- Take back what ALTER DEFAULT PRIVILEGES has given away.
+DO $$
+DECLARE
+    grantee text;
+BEGIN
+    FOR grantee IN
+        SELECT DISTINCT CASE a.grantee WHEN 0::oid THEN 'PUBLIC' ELSE a.grantee::regrole::text END
+        FROM pg_class c, aclexplode(c.relacl) a
+        WHERE c.oid IN ('dndtree_internal.images'::regclass::oid,
+                        'dndtree_internal.bookmarks'::regclass::oid)
+          AND a.grantee <> c.relowner
+    LOOP
+        EXECUTE 'REVOKE ALL ON dndtree_internal.images, dndtree_internal.bookmarks FROM '::text
+                || grantee;
+    END LOOP;
+END
+$$;
 
 -- Entities
 

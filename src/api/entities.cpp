@@ -252,11 +252,14 @@ void push_snapshot(std::optional<pg::PushedSnapshot>& snapshot, Oid edges) {
     pg::call(CommandCounterIncrement);
     for (;; store::host.poll()) {
         snapshot.emplace(GetTransactionSnapshot);
-        if (Index::of(edges).layout(snapshot->get())->log_reaches(snapshot->get()))
+        if (Index::of(edges)
+                .layout(snapshot->get(), Index::Use::scan)
+                ->log_reaches(snapshot->get()))
             return;
         if (IsolationUsesXactSnapshot())
             refuse_old_snapshot("change of " + pg::quoted_name(edges));
         snapshot.reset();
+        Index::of(edges).doubt_layout();
     }
 }
 
@@ -284,7 +287,7 @@ void refresh_entities(Oid edges, Oid entities, bool compare_all, ReturnSetInfo& 
     std::optional<pg::PushedSnapshot> snapshot;
     push_snapshot(snapshot, edges);
     const Bookmark last = read_bookmark(entities);
-    const HeldGraph open(edges);
+    const HeldGraph open(edges, Index::Use::scan);
     const SnapshotGraph& held = *open.held;
     if (!sees_author_of(last, held.horizon))
         refuse_old_snapshot("refresh of " + pg::quoted_name(entities));
@@ -292,6 +295,8 @@ void refresh_entities(Oid edges, Oid entities, bool compare_all, ReturnSetInfo& 
     pg::call(SPI_connect);
     const pg::AtScopeEnd disconnect(SPI_finish);
     EntityTable table(entities, open);
+    if (IsolationUsesXactSnapshot() && table.may_look_empty_to(snapshot->get()))
+        refuse_old_snapshot("change of " + pg::quoted_name(entities));
     Refresh refresh(open, table, result, last.highest_id);
     Bookmark next{.serial = last.serial,
                   .seed = open.graph->options().seed,

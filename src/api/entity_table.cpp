@@ -8,8 +8,6 @@ extern "C" {
 #include <executor/spi.h>
 #include <optimizer/optimizer.h>
 #include <rewrite/rewriteHandler.h>
-#include <storage/bufmgr.h>
-#include <utils/array.h>
 #include <utils/rls.h>
 #include <utils/typcache.h>
 }
@@ -26,11 +24,6 @@ constexpr std::size_t bytes_at_a_time = std::size_t{4} << 20;
 
 constexpr const char* given_rows =
     "ROWS FROM (pg_catalog.unnest($1), pg_catalog.unnest($2)) k (vertex, id)";
-
-Oid sql_type_of(KeyType type) {
-    constexpr std::array<Oid, 3> types{INT8OID, TEXTOID, UUIDOID};
-    return types.at(static_cast<std::size_t>(type));
-}
 
 // A call with nothing to write moves the table's bookmark too, so it needs the same rights.
 void check_rights(Oid table) {
@@ -77,13 +70,13 @@ bool is_unique(Relation table, AttrNumber column) {
 }
 
 // Inside pg::call().
-Datum array_of(std::vector<Datum>& values, Oid type) {
-    int16 length = 0;
-    bool by_value = false;
-    char alignment = 0;
-    get_typlenbyvalalign(type, &length, &by_value, &alignment);
-    return PointerGetDatum(construct_array(values.data(), static_cast<int>(values.size()), type,
-                                           length, by_value, alignment));
+bool has_rows(Relation table) {
+    TupleTableSlot* row = table_slot_create(table, nullptr);
+    TableScanDesc scan = table_beginscan_strat(table, SnapshotSelf, 0, nullptr, true, false);
+    const bool is_found = table_scan_getnextslot(scan, ForwardScanDirection, row);
+    table_endscan(scan);
+    ExecDropSingleTupleTableSlot(row);
+    return is_found;
 }
 
 // Inside pg::call(). Returns the number of rows.
@@ -140,7 +133,9 @@ void EntityTable::refuse_default(const std::string& detail) const {
 void EntityTable::check_vertex_column() {
     const Oid type = TupleDescAttr(relation_->rd_att, vertex_column_ - 1)->atttypid;
     const std::string family = name_of(open_.key_type);
-    if (key_type_of(type) != open_.key_type)
+    folding_ = folding_of(type);
+    if (key_type_of(type) != open_.key_type ||
+        (folding_ != Folding::none && open_.foldings != Foldings{folding_, folding_}))
         refuse(ERRCODE_DATATYPE_MISMATCH,
                std::string("Column \"vertex\" is of type ") + pg::call(format_type_be, type) +
                    ", and the graph has " + family + " keys.",
@@ -149,8 +144,6 @@ void EntityTable::check_vertex_column() {
     if (!is_unique(relation_.get(), vertex_column_))
         refuse(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, "Column \"vertex\" is not unique.",
                "ALTER TABLE " + name_ + " ADD UNIQUE (vertex)");
-    if (const Folding folding = folding_of(type); open_.foldings == Foldings{folding, folding})
-        folding_ = folding;
 
     // Integers of all sizes compare with each other, where a cast might overflow.
     match_ = "t.vertex OPERATOR(pg_catalog.=) k.vertex";
@@ -198,22 +191,37 @@ graph::EntityId EntityTable::draw_id() {
     return id;
 }
 
+std::vector<Oid> EntityTable::leaves() const {
+    if (relation_->rd_rel->relkind == RELKIND_RELATION)
+        return {relation_->rd_id};
+    std::vector<Oid> found;
+    const List* tables = pg::call(find_all_inheritors, relation_->rd_id, RowExclusiveLock, nullptr);
+    for (int i = 0; i < list_length(tables); ++i) {
+        if (pg::call(get_rel_relkind, list_nth_oid(tables, i)) == RELKIND_RELATION)
+            found.push_back(list_nth_oid(tables, i));
+    }
+    return found;
+}
+
+// A crash, ON COMMIT DELETE ROWS and a second TRUNCATE empty a table and leave its file.
 std::uint64_t EntityTable::identity() const {
     Digest digest;
     digest.add(vertex_column_);
     digest.add(id_column_);
-    const Oid table = relation_->rd_id;
-    const List* tables = relation_->rd_rel->relkind == RELKIND_RELATION
-                             ? pg::call([=] { return list_make1_oid(table); })
-                             : pg::call(find_all_inheritors, table, RowExclusiveLock, nullptr);
-    for (int i = 0; i < list_length(tables); ++i) {
-        const pg::OpenRelation leaf(list_nth_oid(tables, i), NoLock);
-        if (leaf->rd_rel->relkind != RELKIND_RELATION)
-            continue;
+    for (const Oid oid : leaves()) {
+        const pg::OpenRelation leaf(oid, NoLock);
         digest.add(leaf->rd_rel->relfilenode);
-        digest.add(pg::call(RelationGetNumberOfBlocksInFork, leaf.get(), MAIN_FORKNUM) > 0 ? 1 : 0);
+        digest.add(pg::call(has_rows, leaf.get()) ? 1 : 0);
     }
     return digest.value;
+}
+
+bool EntityTable::may_look_empty_to(Snapshot snapshot) const {
+    const std::vector<Oid> all = leaves();
+    return std::any_of(all.begin(), all.end(), [&](Oid leaf) {
+        const RowVersion row = RowVersion::read(RelationRelationId, ClassOidIndexId, leaf);
+        return !row.is_own && !row.is_frozen && pg::call(XidInMVCCSnapshot, row.xmin, snapshot);
+    });
 }
 
 std::string EntityTable::select() const {

@@ -59,9 +59,13 @@ public:
     // Changes when the table or one of its partitions is emptied or replaced, even by a crash.
     std::uint64_t identity() const;
 
+    // Whether the snapshot may be from before TRUNCATE or a rewrite.
+    bool may_look_empty_to(Snapshot snapshot) const;
+
     [[noreturn]] void refuse_default(const std::string& detail) const;
 
 private:
+    std::vector<Oid> leaves() const;
     void check_vertex_column();
     void check_id_column();
     [[noreturn]] void refuse(int code, const std::string& detail, const std::string& command) const;

@@ -5,7 +5,7 @@
 
 extern "C" {
 #include <catalog/pg_proc.h>
-#include <utils/uuid.h>
+#include <utils/array.h>
 }
 
 namespace dnd::api {
@@ -61,6 +61,17 @@ graph::Key convert_argument(const OpenGraph& open, Datum value, Oid type) {
         if (open.key_type == KeyType::integer)
             return key_of(DirectFunctionCall1(int8in, string), INT8OID);
         return key_of(DirectFunctionCall1(uuid_in, string), UUIDOID);
+    });
+}
+
+Datum array_of(std::span<Datum> values, Oid type) {
+    return pg::call([&] {
+        int16 length = 0;
+        bool by_value = false;
+        char alignment = 0;
+        get_typlenbyvalalign(type, &length, &by_value, &alignment);
+        return PointerGetDatum(construct_array(values.data(), static_cast<int>(values.size()), type,
+                                               length, by_value, alignment));
     });
 }
 

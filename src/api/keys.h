@@ -3,6 +3,7 @@
 
 #include "api/open_graph.h"
 
+#include <span>
 #include <string>
 
 #include "graph/types.h"
@@ -17,6 +18,11 @@ graph::Key convert_argument(const OpenGraph& open, Datum value, Oid type);
 inline graph::Key key_argument(const OpenGraph& open, Datum value, Oid type) {
     if (type == INT8OID && open.key_type == KeyType::integer)
         return graph::Key(std::int64_t{DatumGetInt64(value)});
+    if (type == UUIDOID && open.key_type == KeyType::uuid)
+        return key_of(value, UUIDOID);
+    if (type == TEXTOID && open.key_type == KeyType::text && open.foldings == Foldings{} &&
+        !needs_detoasting(value))
+        return key_of(value, TEXTOID);
     return convert_argument(open, value, type);
 }
 
@@ -38,6 +44,13 @@ inline graph::VertexList path_between(const OpenGraph& open, const Vertex& u, co
         open.graph->tree().path(u.id, v.id, path);
     return path;
 }
+
+inline Oid sql_type_of(KeyType type) {
+    constexpr std::array<Oid, 3> types{INT8OID, TEXTOID, UUIDOID};
+    return types.at(static_cast<std::size_t>(type));
+}
+
+Datum array_of(std::span<Datum> values, Oid type);
 
 // Makes results of one SQL type, in the current memory context.
 class KeyWriter {

@@ -131,7 +131,7 @@ SQL_FUNCTION(drop_index) {
 }
 
 SQL_FUNCTION(verify) {
-    const HeldGraph open(PG_GETARG_OID(0));
+    const HeldGraph open(PG_GETARG_OID(0), Index::Use::scan);
     const KeyWriter write(open, TEXTOID);
     try {
         graph::Verifier verifier(*open.graph, [&](const graph::Key& key) -> std::string {

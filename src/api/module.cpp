@@ -9,6 +9,7 @@
 #include "index/dsm_memory.h"
 #include "index/huge_pages.h"
 #include "index/image.h"
+#include "pg/compat.h"
 #include "pg/settings.h"
 #include "pg/watch.h"
 
@@ -30,7 +31,11 @@ MemoryContext scratch = nullptr;
 void host_the_engine() {
     scratch = AllocSetContextCreateInternal(TopMemoryContext, "dndtree", ALLOCSET_DEFAULT_SIZES);
     store::host.allocate = [](std::size_t bytes) {
-        return MemoryContextAllocExtended(scratch, bytes, MCXT_ALLOC_HUGE | MCXT_ALLOC_NO_OOM);
+        void* memory =
+            MemoryContextAllocExtended(scratch, bytes, MCXT_ALLOC_HUGE | MCXT_ALLOC_NO_OOM);
+        if (memory != nullptr)
+            advise_huge_pages({static_cast<std::byte*>(memory), bytes});
+        return memory;
     };
     store::host.deallocate = pfree;
     store::host.pause = [] {
@@ -81,7 +86,7 @@ void define_settings() {
         "dndtree.default_graph",
         "Sets the relation for connected() and two_edge_connected() with two arguments.",
         "If it is empty, they use the database's only dndtree index.", &default_graph_setting, "",
-        PGC_USERSET, 0, nullptr, [](const char*, void*) { forget_default_graph(); }, nullptr);
+        PGC_USERSET, pg::settable_in_parallel_mode, nullptr, change_default_graph, nullptr);
     MarkGUCPrefixReserved("dndtree");
 }
 

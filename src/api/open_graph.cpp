@@ -5,7 +5,7 @@
 
 namespace dnd::api {
 
-HeldGraph::HeldGraph(Oid relation) {
+HeldGraph::HeldGraph(Oid relation, Index::Use use) {
     if (IsParallelWorker() && TransactionIdIsValid(GetTopTransactionIdIfAny()))
         throw pg::Error(ERRCODE_INVALID_TRANSACTION_STATE,
                         "cannot use the dndtree index on " + pg::quoted_name(relation) +
@@ -14,16 +14,13 @@ HeldGraph::HeldGraph(Oid relation) {
                         "Mark the calling function PARALLEL RESTRICTED.");
     Snapshot snapshot = callers_snapshot();
     Index& index = Index::of(relation);
-    const std::shared_ptr<const Layout> layout = index.layout(snapshot);
-    if (layout->readable_by != GetUserId() || layout->is_stale()) {
-        if (std::optional<pg::Error> obstacle = obstacle_to_reading(layout->edges))
+    for (; !held; use = Index::Use::scan) {
+        if (std::optional<pg::Error> obstacle = obstacle_to_reading(*index.layout(snapshot, use)))
             throw std::move(*obstacle);
-        if (!InNoForceRLSOperation())  // a foreign key's action is exempt, but not its role
-            layout->readable_by = GetUserId();
+        held = index.graph_for(snapshot);
     }
-    held = index.graph_for(snapshot);
-    static_cast<OpenGraph&>(*this) = {relation, layout->edges.key_type, held->graph.get(),
-                                      layout->edges.foldings};
+    const EdgeSource& edges = held->layout->edges;
+    static_cast<OpenGraph&>(*this) = {relation, edges.key_type, held->graph.get(), edges.foldings};
 }
 
 const OpenGraph& detail::open_and_remember(Oid relation) {

@@ -37,7 +37,7 @@ struct OpenGraph {
 
 // Stays as it is for as long as it is held, until the transaction ends.
 struct HeldGraph : OpenGraph {
-    explicit HeldGraph(Oid relation);
+    explicit HeldGraph(Oid relation, Index::Use use = Index::Use::look_up);
 
     std::shared_ptr<const SnapshotGraph> held;
 };

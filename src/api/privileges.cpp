@@ -75,10 +75,8 @@ std::optional<pg::Error> obstacle_to_calling(Oid relation, Oid function) {
         "Its owner can GRANT EXECUTE ON FUNCTION " + name + " TO " + role_name(GetUserId()) + ";");
 }
 
-}  // namespace
-
 // The checks that a query of the two key columns would have to pass.
-std::optional<pg::Error> obstacle_to_reading(const EdgeSource& edges) {
+std::optional<pg::Error> obstacle_to_querying(const EdgeSource& edges) {
     const Oid relation = edges.definition.relation;
     if (std::optional<pg::Error> obstacle = obstacle_to_naming(relation))
         return obstacle;
@@ -104,6 +102,17 @@ std::optional<pg::Error> obstacle_to_reading(const EdgeSource& edges) {
                           "rows that this role may see.");
     }
     return std::nullopt;
+}
+
+}  // namespace
+
+std::optional<pg::Error> obstacle_to_reading(const Layout& layout) {
+    if (layout.readable_by == GetUserId() && !layout.is_stale())
+        return std::nullopt;
+    std::optional<pg::Error> obstacle = obstacle_to_querying(layout.edges);
+    if (!obstacle && !InNoForceRLSOperation())  // a foreign key's action is exempt, not its role
+        layout.readable_by = GetUserId();
+    return obstacle;
 }
 
 bool may_select_keys(const Definition& definition) {

@@ -1,14 +1,14 @@
 // Who may do what.
 #pragma once
 
-#include "definition/edge_source.h"
+#include "definition/layout.h"
 
 #include <optional>
 
 namespace dnd::api {
 
 // Why the current user may not learn the graph, if that is so.
-std::optional<pg::Error> obstacle_to_reading(const EdgeSource& edges);
+std::optional<pg::Error> obstacle_to_reading(const Layout& layout);
 
 // The part of that which needs no lock.
 bool may_select_keys(const Definition& definition);

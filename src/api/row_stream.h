@@ -51,8 +51,13 @@ Datum stream_rows(FunctionCallInfo fcinfo, Arguments... arguments) {
         FuncCallContext* calls = pg::call(init_MultiFuncCall, fcinfo);
         const pg::UseContext use(calls->multi_call_memory_ctx);
         Oid type = InvalidOid;
-        if (pg::call(get_call_result_type, fcinfo, &type, &calls->tuple_desc) == TYPEFUNC_COMPOSITE)
+        // A function without columns of its own returns keys, even if it is given a row type.
+        const Oid function = fcinfo->flinfo->fn_oid;
+        pg::call(get_call_result_type, fcinfo, &type, &calls->tuple_desc);
+        if (pg::call(get_func_rettype, function) == RECORDOID)
             type = TupleDescAttr(pg::call(BlessTupleDesc, calls->tuple_desc), 0)->atttypid;
+        else
+            calls->tuple_desc = nullptr;
         calls->user_fctx = pg::make_in<Source>(calls->multi_call_memory_ctx, type, arguments...);
     }
     FuncCallContext* calls = SRF_PERCALL_SETUP();

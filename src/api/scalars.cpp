@@ -4,10 +4,7 @@
 #include "api/keys.h"
 #include "api/open_graph.h"
 #include "graph/articulation_points.h"
-
-extern "C" {
-#include <utils/array.h>
-}
+#include "pg/memory.h"
 
 namespace dnd::api {
 namespace {
@@ -42,25 +39,50 @@ public:
     const Oid type;
 };
 
-// Its time goes on cache misses, so all that can overlap are started together.
-Datum in_same_set(FunctionCallInfo fcinfo, Level level) {
-    const Arguments arguments(fcinfo, 2);
-    const graph::DsTree& sets = arguments.open.sets(level);
-    const graph::KeyDictionary& keys = arguments.open.graph->keys();
-    const graph::Key u = arguments.key(0);
-    const graph::Key v = arguments.key(1);
-    const auto for_u = keys.probe(u);
-    const auto for_v = keys.probe(v);
-    if (for_u.first == graph::VertexId::none || for_v.first == graph::VertexId::none)
-        return BoolGetDatum(u == v);
-    sets.prefetch(for_u.first);
-    sets.prefetch(for_v.first);
+// Its time goes on cache misses. Those of the two keys overlap, and where the candidates are apart,
+// the answer is the same whether or not they have the keys.
+[[gnu::always_inline]] inline bool in_same_set(const OpenGraph& open, Level level,
+                                               const graph::Key& u, const graph::Key& v) {
+    const graph::DsTree& sets = open.sets(level);
+    const graph::KeyDictionary& keys = open.graph->keys();
+    const graph::HashedKey hashed_u = keys.hashed(u);
+    const graph::HashedKey hashed_v = keys.hashed(v);
+    const graph::VertexId x = keys.candidate(hashed_u);
+    const graph::VertexId y = keys.candidate(hashed_v);
+    if (x == y)
+        return u == v;
+    return x != graph::VertexId::none && y != graph::VertexId::none && sets.same(x, y) &&
+           keys.has_key(x, hashed_u) && keys.has_key(y, hashed_v);
+}
 
-    const graph::VertexId x = keys.find(u, for_u);
-    const graph::VertexId y = keys.find(v, for_v);
-    if (x == graph::VertexId::none || y == graph::VertexId::none)
-        return BoolGetDatum(u == v);
-    return BoolGetDatum(sets.same(x, y));
+Datum compare_keys(FunctionCallInfo fcinfo, Level level) {
+    const Arguments arguments(fcinfo, 2);
+    const graph::Key u = arguments.key(0);
+    return BoolGetDatum(in_same_set(arguments.open, level, u, arguments.key(1)));
+}
+
+// For the twins that the planner calls with integer columns of any size.
+Datum compare_integers(FunctionCallInfo fcinfo, Level level) {
+    using Types = std::array<Oid, 2>;
+    if (fcinfo->flinfo->fn_extra == nullptr) {
+        const Types types = pg::call([&] {
+            return Types{getBaseType(get_fn_expr_argtype(fcinfo->flinfo, 1)),
+                         getBaseType(get_fn_expr_argtype(fcinfo->flinfo, 2))};
+        });
+        for (const Oid type : types) {
+            if (type != INT2OID && type != INT4OID && type != INT8OID)
+                throw pg::Error(ERRCODE_DATATYPE_MISMATCH, "the keys must be integers", {}, {});
+        }
+        fcinfo->flinfo->fn_extra = pg::make_in<Types>(fcinfo->flinfo->fn_mcxt, types);
+    }
+    const Types& types = *static_cast<const Types*>(fcinfo->flinfo->fn_extra);
+    const OpenGraph& open = open_named_or_default(PG_GETARG_OID(0));
+    const auto key = [&](int i) {
+        const std::int64_t integer = key_of(PG_GETARG_DATUM(i + 1), types[i]).integer();
+        return open.key_type == KeyType::integer ? graph::Key(integer)
+                                                 : convert_argument(open, 0, INT8OID);
+    };
+    return BoolGetDatum(in_same_set(open, level, key(0), key(1)));
 }
 
 Datum set_id(FunctionCallInfo fcinfo, Level level) {
@@ -85,11 +107,19 @@ Datum set_count(FunctionCallInfo fcinfo, Level level) {
 }  // namespace
 
 SQL_FUNCTION(connected) {
-    return in_same_set(fcinfo, Level::connected);
+    return compare_keys(fcinfo, Level::connected);
 }
 
 SQL_FUNCTION(two_edge_connected) {
-    return in_same_set(fcinfo, Level::two_edge);
+    return compare_keys(fcinfo, Level::two_edge);
+}
+
+SQL_FUNCTION(integers_connected) {
+    return compare_integers(fcinfo, Level::connected);
+}
+
+SQL_FUNCTION(integers_two_edge_connected) {
+    return compare_integers(fcinfo, Level::two_edge);
 }
 
 SQL_FUNCTION(component_id) {
@@ -157,15 +187,7 @@ SQL_FUNCTION(connecting_path) {
         }
     if (keys.empty())
         PG_RETURN_NULL();
-
-    return pg::call([&] {
-        int16 length = 0;
-        bool by_value = false;
-        char alignment = 0;
-        get_typlenbyvalalign(arguments.type, &length, &by_value, &alignment);
-        return PointerGetDatum(construct_array(keys.data(), static_cast<int>(keys.size()),
-                                               arguments.type, length, by_value, alignment));
-    });
+    return array_of({keys.data(), keys.size()}, arguments.type);
 }
 
 }  // namespace dnd::api

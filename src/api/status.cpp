@@ -48,10 +48,11 @@ private:
         const pg::AtScopeEnd locks_are_gone([&] { index.doubt_layout(); });
         try {
             Snapshot snapshot = callers_snapshot();
-            const std::shared_ptr<const Layout> layout = index.layout(snapshot, pg::Wait::no);
+            const std::shared_ptr<const Layout> layout =
+                index.layout(snapshot, Index::Use::scan, pg::Wait::no);
             const LogReader keeps_others_from_locking_it(layout->log, pg::Wait::no);
-            const bool may_read = !obstacle_to_reading(layout->edges);
-            std::shared_ptr<SnapshotGraph> held = index.loaded_graph_for(snapshot);
+            const bool may_read = !obstacle_to_reading(*layout);
+            std::shared_ptr<SnapshotGraph> held = index.loaded_graph_for(snapshot, pg::Wait::no);
             if (!held)
                 return {false, may_read};
             if (may_read)
@@ -131,7 +132,7 @@ private:
         const pg::TemporaryLocks locks;
         try {
             const Layout layout(relation, pg::Wait::no);
-            const bool may_read = is_monitor || !obstacle_to_reading(layout.edges);
+            const bool may_read = is_monitor || !obstacle_to_reading(layout);
             if (!may_read || !slot || !layout.log_reaches(callers_snapshot()))
                 return {may_read, std::nullopt};
             SharedVersion::KnownCurrent unused;

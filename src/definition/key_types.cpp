@@ -7,7 +7,6 @@ extern "C" {
 #include <catalog/pg_collation.h>
 #include <commands/extension.h>
 #include <utils/formatting.h>
-#include <utils/uuid.h>
 }
 
 namespace dnd {
@@ -55,23 +54,6 @@ Folding folding_of(Oid type) {
     if (base_type == BPCHAROID)
         return Folding::no_padding;
     return is_citext(base_type) ? Folding::lower_case : Folding::none;
-}
-
-graph::Key key_of(Datum value, Oid base_type) {
-    switch (base_type) {
-        case INT2OID:
-            return graph::Key(std::int64_t{DatumGetInt16(value)});
-        case INT4OID:
-            return graph::Key(std::int64_t{DatumGetInt32(value)});
-        case INT8OID:
-            return graph::Key(std::int64_t{DatumGetInt64(value)});
-        case UUIDOID:
-            return graph::Key(std::string_view(DatumGetPointer(value), UUID_LEN));
-        default: {
-            const text* string = DatumGetTextPP(value);
-            return graph::Key(std::string_view(VARDATA_ANY(string), VARSIZE_ANY_EXHDR(string)));
-        }
-    }
 }
 
 std::string_view fold(std::string_view key, Folding folding) {

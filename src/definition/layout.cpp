@@ -5,7 +5,6 @@
 #include "pg/catalog.h"
 
 extern "C" {
-#include <access/xlogrecovery.h>
 #include <catalog/pg_attrdef.h>
 #include <catalog/pg_inherits.h>
 #include <catalog/pg_proc.h>
@@ -16,6 +15,7 @@ extern "C" {
 }
 
 #include <filesystem>
+#include <iterator>
 #include <span>
 
 namespace dnd {
@@ -56,11 +56,10 @@ void check_leaf(Oid relation, Relation leaf) {
 }
 
 // Such DDL holds a lock on the leaves that conflicts with a writer's until it has sent its
-// invalidations. A standby sends them before it has finished replaying the commit record.
+// invalidations.
 bool has_heard_of_all_commits(std::span<const Oid> relations) {
     if (RecoveryInProgress()) {
-        const XLogRecPtr being_replayed = GetCurrentReplayRecPtr(nullptr);
-        if (GetXLogReplayRecPtr(nullptr) < being_replayed)
+        if (pg::is_replaying_record())
             return false;
     } else {
         for (const Oid relation : relations) {
@@ -110,6 +109,8 @@ Layout::Layout(Oid relation, pg::Wait wait)
 
     if (edges.is_view())
         locked_.insert(locked_.begin(), relation);
+    std::copy_if(locked_.begin(), locked_.end(), std::back_inserter(locked_without_partitions_),
+                 [&](Oid table) { return !has_origin(table) || !OidIsValid(if_partition(table)); });
 
     Digest digest;
     digest.add(edges.stamp);
@@ -220,7 +221,15 @@ void Layout::add_row(const RowVersion& row, Oid partition) {
 }
 
 bool Layout::revalidate(pg::Wait wait) const {
-    for (const Oid relation : locked_) {
+    return lock_again(locked_, wait);
+}
+
+bool Layout::revalidate_without_partitions(pg::Wait wait) const {
+    return lock_again(locked_without_partitions_, wait);
+}
+
+bool Layout::lock_again(const std::vector<Oid>& relations, pg::Wait wait) const {
+    for (const Oid relation : relations) {
         if (!is_stale())
             pg::lock_relation(relation, AccessShareLock, wait);
     }

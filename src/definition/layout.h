@@ -31,6 +31,10 @@ public:
     // Takes the same locks again, and tells whether the layout still holds.
     bool revalidate(pg::Wait wait) const;
 
+    // The same with no locks on partitions that hold rows. The caller must know by other means that
+    // the commits which it sees have sent their invalidations.
+    bool revalidate_without_partitions(pg::Wait wait) const;
+
     // Whether every change that the snapshot does not see, and every later change
     // that it does see, is in the change log.
     bool log_reaches(Snapshot snapshot) const;
@@ -96,10 +100,12 @@ private:
     };
 
     void add_table(Oid table, const std::string& capture_name, pg::Wait wait);
+    bool lock_again(const std::vector<Oid>& relations, pg::Wait wait) const;
     void add_row(const RowVersion& row, Oid partition = InvalidOid);
     Oid if_partition(Oid table) const { return OidIsValid(places_.at(table).parent) ? table : 0; }
 
     std::vector<Oid> locked_;
+    std::vector<Oid> locked_without_partitions_;
     std::unordered_map<Oid, Place> places_;  // of all tables and partitions
     std::vector<CaptureTrigger> triggers_;   // of the topmost tables and the leaves
     std::vector<Author> authors_;

@@ -4,56 +4,19 @@
 #include <array>
 #include <bit>
 #include <limits>
-#include <numeric>
 #include <string>
 
 namespace dnd::graph {
 
 Builder::Builder(store::VersionChain chain, const Options& options)
-    : graph_(std::make_unique<Graph>(chain, options)), tree_(&graph_->tree()) {
-    constexpr std::size_t usual_key_bytes = 64;
-    if (options.key_kind == KeyKind::bytes)
-        waiting_bytes_.reserve(waiting_.size() * usual_key_bytes);
-}
-
-Key Builder::copy_to_wait(const Key& key) {
-    const char* copy = waiting_bytes_.data() + waiting_bytes_.size();
-    waiting_bytes_.insert(waiting_bytes_.end(), key.bytes().begin(), key.bytes().end());
-    return Key(std::string_view(copy, key.bytes().size()));
-}
+    : graph_(std::make_unique<Graph>(chain, options)),
+      tree_(&graph_->tree()),
+      numbering_(*graph_) {}
 
 void Builder::add_row(const Edge& edge) {
     store::step();
-    if (graph_->unmatched_removals_.match(edge, graph_->options().key_kind))
-        return;
-    const bool is_bytes = graph_->options().key_kind == KeyKind::bytes;
-    const std::size_t bytes =
-        is_bytes ? edge.source.bytes().size() + edge.target.bytes().size() : 0;
-    if (waiting_bytes_.size() + bytes > waiting_bytes_.capacity()) {
-        intern_waiting();
-        waiting_bytes_.reserve(bytes);
-    }
-    for (const Key& key : {edge.source, edge.target})
-        waiting_[waiting_count_++] = is_bytes ? copy_to_wait(key) : key;
-    if (waiting_count_ == waiting_.size())
-        intern_waiting();
-}
-
-VertexId Builder::add_vertex(const Key& key) {
-    ids_are_known_ = true;
-    intern_waiting();
-    return graph_->intern(key);
-}
-
-void Builder::intern_waiting() {
-    const std::span<const Key> keys(waiting_.data(), std::exchange(waiting_count_, 0));
-    graph_->keys().prefetch(keys);
-    for (std::size_t i = 0; i < keys.size(); i += 2) {
-        const VertexId u = graph_->intern(keys[i]);
-        const VertexId v = graph_->intern(keys[i + 1]);
-        rows_.emplace_back(u, v);
-    }
-    waiting_bytes_.clear();
+    if (!graph_->unmatched_removals_.match(edge, graph_->options().key_kind))
+        numbering_.add_row(edge);
 }
 
 void Builder::skip_row(const Edge& edge) {
@@ -81,70 +44,10 @@ void Builder::add_rows_of(const Graph& graph) {
     });
 }
 
-std::span<const VertexId> Builder::neighbours(VertexId vertex) const {
-    const std::uint64_t start = starts_[index_of(vertex)];
-    return {neighbours_.data() + start, starts_[index_of(vertex) + 1] - start};
-}
-
 // Both ends of an edge can work its label out on their own.
 Label Builder::label_of(VertexId u, VertexId v) const {
     const auto [low, high] = std::minmax(u, v);
     return tree_->labels_.label_for(std::uint64_t{index_of(low)} << 32 | index_of(high));
-}
-
-// Serial numbers with few gaps can serve as their own ids. Each gap gets a vertex
-// without rows for now.
-bool Builder::number_by_key() {
-    const KeyDictionary& keys = graph_->keys();
-    if (graph_->options().key_kind != KeyKind::integer || ids_are_known_ || keys.size() == 0)
-        return false;
-    std::string unused;
-    const auto key_of = [&](VertexId vertex) { return keys.key(vertex, unused).integer(); };
-    std::int64_t first = key_of(keys.last_id());
-    std::int64_t last = first;
-    for (std::uint32_t id = 1; id <= keys.size(); ++id) {
-        store::step();
-        first = std::min(first, key_of(VertexId{id}));
-        last = std::max(last, key_of(VertexId{id}));
-    }
-    const std::uint64_t span = static_cast<std::uint64_t>(last) - static_cast<std::uint64_t>(first);
-    if (span >= std::min(keys.size() + keys.size() / 8, max_vertices))
-        return false;
-
-    for (auto& [u, v] : rows_) {
-        store::step();
-        u = VertexId{static_cast<std::uint32_t>(key_of(u) - first + 1)};
-        v = VertexId{static_cast<std::uint32_t>(key_of(v) - first + 1)};
-    }
-    auto numbered = std::make_unique<Graph>(graph_->fork().chain(), graph_->options());
-    numbered->unmatched_removals_ = std::move(graph_->unmatched_removals_);
-    graph_ = std::move(numbered);
-    tree_ = &graph_->tree();
-    graph_->keys_.expect_ids_from(first);
-    for (std::int64_t rank = 0; rank <= static_cast<std::int64_t>(span); ++rank) {
-        store::step();
-        graph_->intern(Key(first + rank));
-    }
-    return true;
-}
-
-// A counting sort of both ends of every row.
-void Builder::group_rows() {
-    starts_.resize(id_end_ + 1);
-    for (const auto& [u, v] : rows_) {
-        store::step();
-        ++starts_[index_of(u)];
-        starts_[index_of(v)] += u != v ? 1 : 0;
-    }
-    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-    neighbours_.resize(starts_.back(), boost::container::default_init);
-    for (const auto& [u, v] : rows_) {
-        store::step();
-        neighbours_[--starts_[index_of(u)]] = v;
-        if (u != v)
-            neighbours_[--starts_[index_of(v)]] = u;
-    }
-    rows_ = decltype(rows_)();
 }
 
 // Every edge gets a label as if it were outside the forest, and each node the XOR
@@ -156,10 +59,15 @@ void Builder::fill_adjacency() {
     has_parallel_rows_.resize(id_end_);
     for (std::uint32_t id = 1; id < id_end_; ++id) {
         const VertexId u{id};
+        const bool is_small = neighbours_[u].size() <= bucket_size;
         slots.clear();
-        for (const VertexId v : neighbours(u)) {
+        for (const VertexId v : neighbours_[u]) {
             store::step();
-            std::uint32_t& slot = slot_of[index_of(v)];
+            // Among a few, a search is quicker than a cache miss.
+            std::uint32_t found = 0;
+            while (is_small && found < slots.size() && slots[found].neighbour != v)
+                ++found;
+            std::uint32_t& slot = is_small ? found : slot_of[index_of(v)];
             if (slot >= slots.size() || slots[slot].neighbour != v) {
                 slot = static_cast<std::uint32_t>(slots.size());
                 slots.push_back({v, 0});
@@ -168,7 +76,7 @@ void Builder::fill_adjacency() {
                 throw store::SizeLimitPassed(Adjacency::too_many_rows);
         }
 
-        has_parallel_rows_[id] = slots.size() < neighbours(u).size();
+        has_parallel_rows_[id] = slots.size() < neighbours_[u].size();
 
         Label sum = 0;
         for (auto& [v, value] : slots) {
@@ -215,12 +123,12 @@ void Builder::span_component(VertexId root) {
     for (std::size_t next = first; next < order_.size(); ++next) {
         constexpr std::size_t ahead = 8;
         if (next + 2 * ahead < order_.size()) {
-            __builtin_prefetch(&starts_[index_of(order_[next + 2 * ahead])]);
-            __builtin_prefetch(neighbours(order_[next + ahead]).data());
+            neighbours_.prefetch_start(order_[next + 2 * ahead]);
+            neighbours_.prefetch_neighbours(order_[next + ahead]);
         }
         const VertexId x = order_[next];
         top_[index_of(x)] = root;
-        for (const VertexId y : neighbours(x)) {
+        for (const VertexId y : neighbours_[x]) {
             store::step();
             if (std::exchange(reached_[index_of(y)], true))
                 continue;
@@ -286,7 +194,7 @@ void Builder::gather_classes() {
     for (std::uint32_t id = 1; id < id_end_; ++id) {
         if (top_[id] == order_.front())
             continue;
-        for (const VertexId v : neighbours(VertexId{id})) {
+        for (const VertexId v : neighbours_[VertexId{id}]) {
             store::step();
             if (top_[id] != top_[index_of(v)] &&
                 forest.lower_end(VertexId{id}, v) == VertexId::none)
@@ -311,17 +219,16 @@ void Builder::move_roots_to_centroids() {
 }
 
 std::unique_ptr<Graph> Builder::finish() {
-    intern_waiting();
-    const bool may_have_gaps = number_by_key();
+    NumberedRows rows = numbering_.finish();
     id_end_ = index_of(graph_->keys().last_id()) + 1;
-    group_rows();
+    neighbours_ = GroupedRows(std::move(rows), id_end_);
     fill_adjacency();
     span_forest();
     gather_by_top(tree_->components_);
     if (graph_->options().two_edge)
         gather_classes();
     move_roots_to_centroids();
-    for (std::uint32_t id = 1; may_have_gaps && id < id_end_; ++id) {
+    for (std::uint32_t id = 1; numbering_.has_filled_gaps() && id < id_end_; ++id) {
         store::step();
         if (!graph_->exists(VertexId{id}))
             graph_->keys_.remove(VertexId{id});

@@ -1,13 +1,13 @@
 // Builds a graph from all its rows in linear time.
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <memory>
 #include <span>
-#include <utility>
 
 #include "graph/graph.h"
+#include "graph/grouped_rows.h"
+#include "graph/row_numbering.h"
 
 namespace dnd::graph {
 
@@ -18,7 +18,7 @@ public:
     void add_row(const Edge& edge);
 
     // For callers that work by ids, which count up from 1. The vertex needs no rows.
-    VertexId add_vertex(const Key& key);
+    VertexId add_vertex(const Key& key) { return numbering_.add_vertex(key); }
 
     // Leaves out a row that is added later.
     void skip_row(const Edge& edge);
@@ -31,13 +31,8 @@ public:
     std::unique_ptr<Graph> finish();
 
 private:
-    std::span<const VertexId> neighbours(VertexId vertex) const;
     Label label_of(VertexId u, VertexId v) const;
 
-    Key copy_to_wait(const Key& key);
-    void intern_waiting();
-    bool number_by_key();
-    void group_rows();
     void fill_adjacency();
     void span_forest();
     void span_component(VertexId root);
@@ -48,18 +43,9 @@ private:
 
     std::unique_ptr<Graph> graph_;
     DndTree* tree_;
-    bool ids_are_known_ = false;  // to the caller, so they must stay
+    RowNumbering numbering_;
     std::uint32_t id_end_ = 1;
-    store::Vector<std::pair<VertexId, VertexId>> rows_;
-
-    // The keys of the latest rows, which are looked up together.
-    std::array<Key, KeyDictionary::most_prefetched> waiting_{};
-    std::size_t waiting_count_ = 0;
-    store::Vector<char> waiting_bytes_;  // never grows past its capacity, so the keys stay valid
-
-    // Each vertex's neighbours, once for every row, in compressed sparse rows.
-    store::Vector<std::uint64_t> starts_;
-    store::Vector<VertexId> neighbours_;
+    GroupedRows neighbours_;
 
     store::Vector<VertexId> order_;  // every vertex after its parent
     store::Vector<VertexId> top_;    // of each vertex's component, and later of its class

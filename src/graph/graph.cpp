@@ -56,7 +56,7 @@ void Graph::read_note(Note& note) const {
         note[i] = note_[note_start + i];
 }
 
-VertexId Graph::add_vertex(const Key& key) {
+VertexId Graph::add_vertex(const HashedKey& key) {
     const VertexId vertex = keys_.add(key);
     tree_.add_vertex(vertex);
     return vertex;
@@ -67,8 +67,8 @@ void Graph::add_row(const Edge& edge) {
     state_is_of_ = store::Serial::none;
     if (unmatched_removals_.match(edge, options().key_kind))
         return;
-    const VertexId u = intern(edge.source);
-    const VertexId v = intern(edge.target);
+    const VertexId u = intern(keys_.hashed(edge.source));
+    const VertexId v = intern(keys_.hashed(edge.target));
     tree_.add_row(u, v);
 }
 

@@ -31,7 +31,7 @@ public:
 
     // Differs between releases and machines that lay a graph's pages out differently.
     static constexpr std::uint64_t image_format() {
-        constexpr std::uint64_t revision = 2;  // raise it with any change to what pages hold
+        constexpr std::uint64_t revision = 3;  // raise it with any change to what pages hold
         return revision << 32 | sizeof(State) << 16 | store::page_size;
     }
 
@@ -77,6 +77,7 @@ public:
 
 private:
     friend class Builder;
+    friend class RowNumbering;
 
     struct State {
         Options options;
@@ -88,11 +89,11 @@ private:
 
     static constexpr std::uint32_t note_start = sizeof(State) / sizeof(std::uint64_t);
 
-    VertexId intern(const Key& key) {
+    VertexId intern(const HashedKey& key) {
         const VertexId vertex = keys_.find(key);
         return vertex != VertexId::none ? vertex : add_vertex(key);
     }
-    VertexId add_vertex(const Key& key);
+    VertexId add_vertex(const HashedKey& key);
 
     store::Fork fork_;
     State state_{};                                    // a working copy, stored on publication

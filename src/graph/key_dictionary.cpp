@@ -1,155 +1,143 @@
 #include "graph/key_dictionary.h"
 
 #include <algorithm>
-#include <array>
-#include <boost/endian/conversion.hpp>
-#include <cstring>
 #include <utility>
 
 namespace dnd::graph {
 
 namespace {
-
-constexpr std::size_t word_size = sizeof(std::uint64_t);
-
-std::uint32_t words_for(std::size_t length) {
-    return static_cast<std::uint32_t>((length + word_size - 1) / word_size);
-}
-
-std::uint64_t word_at(std::string_view bytes, std::uint32_t i) {
-    const std::size_t start = i * word_size;
-    std::uint64_t word = 0;
-    if (bytes.size() - start >= word_size)
-        std::memcpy(&word, bytes.data() + start, word_size);
-    else
-        std::memcpy(&word, bytes.data() + start, bytes.size() - start);
-    return word;
-}
-
-std::uint32_t length_of(std::uint64_t stored) {
-    return static_cast<std::uint32_t>(stored >> 32);
-}
-
-std::uint32_t offset_of(std::uint64_t stored) {
-    return static_cast<std::uint32_t>(stored);
-}
-
+constexpr const char* too_many_bytes = "keys take more than 32 GB";
 }  // namespace
 
 KeyDictionary::KeyDictionary(store::Fork& fork, unsigned first_array, State& state,
                              const Options& options)
     : state_(state),
       options_(options),
-      entries_(fork.pages(first_array)),
-      buckets_(fork.pages(first_array + 1)),
-      words_(fork.pages(first_array + 2), state.word_blocks, "keys take more than 32 GB") {}
+      integers_(fork.pages(first_array)),
+      strings_(fork.pages(first_array)),
+      tails_(fork.pages(first_array + 1), state.tail_blocks, too_many_bytes),
+      buckets_(fork.pages(first_array + 2)),
+      overflows_(fork.pages(first_array + 3)) {}
 
-std::uint32_t KeyDictionary::hash_bytes(std::string_view bytes) const {
-    std::uint64_t hash = scramble(options_.seed + bytes.size());
-    for (std::uint32_t i = 0; i < words_for(bytes.size()); ++i)
-        hash = scramble(hash ^ word_at(bytes, i));
-    return static_cast<std::uint32_t>(hash);
+VertexId KeyDictionary::search(const KeyBucket& first, const HashedKey& key) const {
+    for (const KeyBucket* bucket = &first;; bucket = overflows_.peek(bucket->overflow)) {
+        for (unsigned left = bucket->match(KeyBucket::tag_of(key.hash)); left; left &= left - 1) {
+            const VertexId vertex = bucket->vertices[std::countr_zero(left)];
+            if (has_key(vertex, key))
+                return vertex;
+        }
+        if (bucket->overflow == 0)
+            return VertexId::none;
+    }
 }
 
-bool KeyDictionary::bytes_equal(std::uint64_t stored, std::string_view bytes) const {
-    if (length_of(stored) != bytes.size())
+bool KeyDictionary::has_long_key(const StringHead& head, const HashedKey& key) const {
+    if (head.words[0] != key.head.words[0] || head.words[1] != key.head.words[1] ||
+        head.length() != key.head.length())
         return false;
-    for (std::uint32_t i = 0; i < words_for(bytes.size()); ++i) {
-        if (words_[offset_of(stored) + i] != word_at(bytes, i))
+    for (std::uint32_t i = 0; i < words_for(head.tail_length()); ++i) {
+        if (tails_[head.tail_offset() + i] != key.tail_word(i))
             return false;
     }
     return true;
 }
 
-bool KeyDictionary::bytes_less(std::uint64_t a, std::uint64_t b) const {
-    const std::uint32_t common = words_for(std::min(length_of(a), length_of(b)));
+bool KeyDictionary::string_less(const StringHead& a, const StringHead& b) const {
+    const std::uint32_t common = words_for(std::min(a.length(), b.length()));
     for (std::uint32_t i = 0; i < common; ++i) {
-        const std::uint64_t x = words_[offset_of(a) + i];
-        const std::uint64_t y = words_[offset_of(b) + i];
+        const std::uint64_t x = a.word(i, tail_of(a));
+        const std::uint64_t y = b.word(i, tail_of(b));
         if (x != y)
-            return boost::endian::big_to_native(x) < boost::endian::big_to_native(y);
+            return boost::endian::endian_reverse(x) < boost::endian::endian_reverse(y);
     }
-    return length_of(a) < length_of(b);
+    return a.length() < b.length();
 }
 
-VertexId KeyDictionary::find_bytes(std::string_view bytes, Probe probe) const {
-    VertexId vertex = probe.first;
-    while (vertex != VertexId::none) {
-        const Entry entry = entries_[vertex];
-        if (entry.hash == probe.hash && bytes_equal(entry.word, bytes))
-            break;
-        vertex = entry.next;
-    }
-    return vertex;
+std::uint64_t KeyDictionary::hash_of(VertexId vertex) const {
+    if (options_.key_kind == KeyKind::integer)
+        return hash_integer(integers_[vertex], options_.seed);
+    const StringHead& head = *strings_.peek(vertex);
+    return head.hash(options_.seed, tail_of(head));
 }
 
-void KeyDictionary::prefetch(std::span<const Key> keys) const {
-    constexpr std::uint32_t few = 1024;
-    if (state_.size < few || keys.size() > most_prefetched)
-        return;
-    const bool is_bytes = options_.key_kind == KeyKind::bytes;
-    std::array<std::uint32_t, most_prefetched> room;  // NOLINT: filled before it is read
-    const std::span hashes(room.data(), keys.size());
-    std::transform(keys.begin(), keys.end(), hashes.begin(), [&](const Key& key) {
-        return is_bytes ? hash_bytes(key.bytes()) : hash_integer(key.integer());
-    });
-    for (const std::uint32_t hash : hashes)
-        buckets_.prefetch(bucket_of(hash));
-    for (const std::uint32_t hash : hashes)
-        entries_.prefetch(buckets_[bucket_of(hash)]);
-    if (!is_bytes)
-        return;
-
-    // New keys split the next buckets in turn.
-    for (std::uint32_t i = 1; i <= 2 * keys.size(); ++i) {
-        const std::uint32_t fresh = state_.last_bucket + i;
-        entries_.prefetch(buckets_[fresh - std::bit_floor(fresh)]);
-    }
-    for (const std::uint32_t hash : hashes) {
-        const Entry entry = entries_[buckets_[bucket_of(hash)]];
-        if (entry.hash == hash && length_of(entry.word) > 0)
-            words_.prefetch(offset_of(entry.word));
-        else
-            entries_.prefetch(entry.next);
-    }
+Key KeyDictionary::key(VertexId vertex, std::string& buffer) const {
+    if (options_.key_kind == KeyKind::integer)
+        return Key(static_cast<std::int64_t>(integers_[vertex]));
+    const StringHead& head = *strings_.peek(vertex);
+    return head.spell(buffer, tail_of(head));
 }
 
-std::uint64_t KeyDictionary::store_bytes(std::string_view bytes) {
-    if (bytes.empty())
-        return 0;
-    const store::Block block = words_.allocate(words_for(bytes.size()));
-    for (std::uint32_t i = 0; i < words_for(bytes.size()); ++i)
-        words_.edit(block.offset + i) = word_at(bytes, i);
-    return std::uint64_t{bytes.size()} << 32 | block.offset;
+// The entry of a free id names the next one. It adds that to one more than the key which look-ups
+// expect there, so that it never seems to hold that key.
+void KeyDictionary::free_id(VertexId vertex) {
+    const std::uint64_t word =
+        state_.first_key + index_of(vertex) + index_of(std::exchange(state_.free_ids, vertex));
+    (options_.key_kind == KeyKind::integer ? integers_.edit(vertex)
+                                           : strings_.edit(vertex).words[0]) = word;
 }
 
-VertexId KeyDictionary::add(const Key& key) {
+VertexId KeyDictionary::take_id() {
+    const bool is_integer = options_.key_kind == KeyKind::integer;
+    if (const VertexId vertex = state_.free_ids; vertex != VertexId::none) {
+        const std::uint64_t word = is_integer ? integers_[vertex] : strings_[vertex].words[0];
+        state_.free_ids =
+            VertexId{static_cast<std::uint32_t>(word - state_.first_key - index_of(vertex))};
+        return vertex;
+    }
     if (state_.size == max_vertices)
         throw store::SizeLimitPassed("the graph has more than 2 billion vertices");
+    state_.last_id = VertexId{index_of(state_.last_id) + 1};
+    if (is_integer)
+        integers_.reach(state_.last_id);
+    else if (index_of(state_.last_id) / decltype(strings_)::per_page < store::most_pages_in_array)
+        strings_.reach(state_.last_id);
+    else
+        throw store::SizeLimitPassed(too_many_bytes);
+    return state_.last_id;
+}
 
-    VertexId vertex = state_.free_ids;
-    if (vertex != VertexId::none) {
-        state_.free_ids = entries_[vertex].next;
-    } else {
-        vertex = state_.last_id = VertexId{index_of(state_.last_id) + 1};
-        entries_.reach(vertex);
+void KeyDictionary::link(VertexId vertex, std::uint64_t hash) {
+    KeyBucket* bucket = &buckets_.edit(bucket_of(hash));
+    while (bucket->match(KeyBucket::empty) == 0) {
+        if (bucket->overflow == 0 && state_.free_overflows != 0) {
+            bucket->overflow = state_.free_overflows;
+            state_.free_overflows = std::exchange(overflows_.edit(bucket->overflow), {}).overflow;
+        } else if (bucket->overflow == 0) {
+            bucket->overflow = ++state_.last_overflow;
+            overflows_.reach(bucket->overflow);
+        }
+        bucket = &overflows_.edit(bucket->overflow);
     }
-    // Two buckets a key: most look-ups then end at their first entry.
-    ++state_.size;
-    while (state_.last_bucket < 2 * state_.size)
-        split_bucket();
+    const int slot = std::countr_zero(bucket->match(KeyBucket::empty));
+    bucket->tags[slot] = KeyBucket::tag_of(hash);
+    bucket->vertices[slot] = vertex;
+}
 
-    Entry entry{};
-    if (options_.key_kind == KeyKind::bytes) {
-        entry.word = store_bytes(key.bytes());
-        entry.hash = hash_bytes(key.bytes());
-    } else {
-        entry.word = static_cast<std::uint64_t>(key.integer());
-        entry.hash = hash_integer(entry.word);
-    }
-    entry.next = std::exchange(buckets_.edit(bucket_of(entry.hash)), vertex);
-    entries_.edit(vertex) = entry;
-    return vertex;
+void KeyDictionary::free_overflow(std::uint32_t overflow) {
+    overflows_.edit(overflow).overflow = std::exchange(state_.free_overflows, overflow);
+}
+
+// The last vertex of the chain takes the place of the one that leaves.
+void KeyDictionary::unlink(VertexId vertex, std::uint64_t hash) {
+    KeyBucket* before_last = nullptr;
+    KeyBucket* last = &buckets_.edit(bucket_of(hash));
+    while (last->overflow != 0)
+        last = &overflows_.edit((before_last = last)->overflow);
+    const unsigned end = std::bit_width(last->taken()) - 1;
+
+    KeyBucket* bucket = &buckets_.edit(bucket_of(hash));
+    const auto slot_in = [&](const KeyBucket& one) {
+        return std::find(one.vertices.begin(), one.vertices.end(), vertex) - one.vertices.begin();
+    };
+    while (slot_in(*bucket) == KeyBucket::slots)
+        bucket = &overflows_.edit(bucket->overflow);
+    const auto slot = slot_in(*bucket);
+    bucket->tags[slot] = last->tags[end];
+    bucket->vertices[slot] = last->vertices[end];
+    last->tags[end] = KeyBucket::empty;
+    last->vertices[end] = VertexId::none;
+    if (end == 0 && before_last != nullptr)
+        free_overflow(std::exchange(before_last->overflow, 0));
 }
 
 void KeyDictionary::split_bucket() {
@@ -157,50 +145,63 @@ void KeyDictionary::split_bucket() {
     const std::uint32_t old = fresh - std::bit_floor(fresh);
     buckets_.reach(fresh);
 
-    VertexId previous = VertexId::none;
-    for (VertexId vertex = buckets_[old]; vertex != VertexId::none;) {
-        const Entry entry = entries_[vertex];
-        if (bucket_of(entry.hash) == old) {
-            previous = vertex;
-        } else {
-            link_after(old, previous) = entry.next;
-            entries_.edit(vertex).next = std::exchange(buckets_.edit(fresh), vertex);
+    for (KeyBucket bucket = std::exchange(buckets_.edit(old), {});;) {
+        for (unsigned left = bucket.taken(); left != 0; left &= left - 1) {
+            const VertexId vertex = bucket.vertices[std::countr_zero(left)];
+            link(vertex, hash_of(vertex));
         }
-        vertex = entry.next;
+        const std::uint32_t overflow = bucket.overflow;
+        if (overflow == 0)
+            return;
+        bucket = overflows_[overflow];
+        free_overflow(overflow);
     }
 }
 
-VertexId& KeyDictionary::link_after(std::uint32_t bucket, VertexId previous) {
-    return previous == VertexId::none ? buckets_.edit(bucket) : entries_.edit(previous).next;
+// Splitting several at a time lets the cache misses for their entries overlap.
+void KeyDictionary::grow() {
+    const std::uint32_t count = std::clamp(state_.last_bucket / 64, 1U, 16U);
+    for (std::uint32_t fresh = state_.last_bucket + 1; fresh <= state_.last_bucket + count;
+         ++fresh) {
+        const KeyBucket& old = *buckets_.peek(fresh - std::bit_floor(fresh));
+        prefetch_entries(old, old.taken());
+    }
+    for (std::uint32_t i = 0; i < count; ++i)
+        split_bucket();
+}
+
+void KeyDictionary::reserve(std::uint32_t keys) {
+    state_.last_bucket = keys / keys_per_bucket;
+    buckets_.reach(state_.last_bucket);
+}
+
+VertexId KeyDictionary::add(const HashedKey& key) {
+    const VertexId vertex = take_id();
+    if (options_.key_kind == KeyKind::integer) {
+        integers_.edit(vertex) = key.head.words[0];
+    } else {
+        StringHead& head = strings_.edit(vertex) = key.head;
+        if (const std::uint32_t words = words_for(head.tail_length())) {
+            head.words[2] |= tails_.allocate(words).offset;
+            for (std::uint32_t i = 0; i < words; ++i)
+                tails_.edit(head.tail_offset() + i) = key.tail_word(i);
+        }
+    }
+    buckets_.reach(0);
+    link(vertex, key.hash);
+    if (++state_.size / keys_per_bucket > state_.last_bucket)
+        grow();
+    return vertex;
 }
 
 void KeyDictionary::remove(VertexId vertex) {
-    const Entry entry = entries_[vertex];
-    const std::uint32_t bucket = bucket_of(entry.hash);
-    VertexId previous = VertexId::none;
-    for (VertexId at = buckets_[bucket]; at != vertex; at = entries_[at].next)
-        previous = at;
-    link_after(bucket, previous) = entry.next;
-    if (options_.key_kind == KeyKind::bytes)
-        words_.free({offset_of(entry.word), 0, words_for(length_of(entry.word))});
-    // A free id must not seem to hold the key that look-ups expect there.
-    const std::uint64_t unexpected = state_.first_key + index_of(vertex);
-    entries_.edit(vertex) = {unexpected, std::exchange(state_.free_ids, vertex), 0};
-    --state_.size;
-}
-
-Key KeyDictionary::key(VertexId vertex, std::string& buffer) const {
-    const std::uint64_t stored = entries_[vertex].word;
-    if (options_.key_kind == KeyKind::integer)
-        return Key(static_cast<std::int64_t>(stored));
-
-    const std::uint32_t count = words_for(length_of(stored));
-    buffer.resize(count * word_size);
-    for (std::uint32_t i = 0; i < count; ++i) {
-        const std::uint64_t word = words_[offset_of(stored) + i];
-        std::memcpy(&buffer[i * word_size], &word, word_size);
+    unlink(vertex, hash_of(vertex));
+    if (options_.key_kind == KeyKind::bytes) {
+        const StringHead head = strings_[vertex];
+        tails_.free({head.tail_offset(), 0, words_for(head.tail_length())});
     }
-    return Key(std::string_view(buffer.data(), length_of(stored)));
+    free_id(vertex);
+    --state_.size;
 }
 
 }  // namespace dnd::graph

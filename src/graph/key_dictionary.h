@@ -6,9 +6,10 @@
 
 #include <bit>
 #include <cstdint>
-#include <span>
 #include <string>
 
+#include "graph/hashed_key.h"
+#include "graph/key_bucket.h"
 #include "graph/types.h"
 #include "store/block_array.h"
 
@@ -16,57 +17,69 @@ namespace dnd::graph {
 
 class KeyDictionary {
 public:
-    static constexpr unsigned arrays = 3;
+    static constexpr unsigned arrays = 4;
 
     struct State {
         std::uint32_t size;
         VertexId last_id;
         VertexId free_ids;
         std::uint32_t last_bucket;
+        std::uint32_t last_overflow;
+        std::uint32_t free_overflows;
         bool ids_follow_keys;
         std::uint64_t first_key;
-        store::BlockLists word_blocks;
+        store::BlockLists tail_blocks;
     };
 
     KeyDictionary(store::Fork& fork, unsigned first_array, State& state, const Options& options);
 
-    // A look-up in two steps, so that the cache misses of several can overlap.
-    struct Probe {
-        std::uint32_t hash;
-        VertexId first;  // usually the answer, and none only if the key is absent
-    };
+    [[gnu::always_inline]] HashedKey hashed(const Key& key) const { return {key, options_}; }
 
-    [[gnu::always_inline]] Probe probe(const Key& key) const {
+    VertexId find(const Key& key) const { return find(hashed(key)); }
+    [[gnu::always_inline]] VertexId find(const HashedKey& key) const {
+        const VertexId vertex = candidate(key);
+        return vertex != VertexId::none && has_key(vertex, key) ? vertex : VertexId::none;
+    }
+
+    // The first half of find(), which costs one cache miss. If any vertex has the key, it is this.
+    [[gnu::always_inline]] VertexId candidate(const HashedKey& key) const {
         if (state_.size == 0)
-            return {0, VertexId::none};
-        const auto word = static_cast<std::uint64_t>(key.integer());
-        const bool is_bytes = options_.key_kind == KeyKind::bytes;
-        const std::uint32_t hash = is_bytes ? hash_bytes(key.bytes()) : hash_integer(word);
-        const std::uint64_t rank = word - state_.first_key;
-        const VertexId first = state_.ids_follow_keys && rank < index_of(state_.last_id)
-                                   ? VertexId{static_cast<std::uint32_t>(rank + 1)}
-                                   : buckets_[bucket_of(hash)];
-        entries_.prefetch(first);
-        return {hash, first};
+            return VertexId::none;
+        const std::uint64_t rank = key.head.words[0] - state_.first_key;
+        if (state_.ids_follow_keys && rank < index_of(state_.last_id)) {
+            const VertexId expected{static_cast<std::uint32_t>(rank + 1)};
+            if (integers_[expected] == key.head.words[0])
+                return expected;
+        }
+        const KeyBucket& bucket = *buckets_.peek(bucket_of(key.hash));
+        const unsigned matches = bucket.match(KeyBucket::tag_of(key.hash));
+        if (((matches & (matches - 1)) | bucket.overflow) != 0) [[unlikely]]
+            return search(bucket, key);
+        return matches == 0 ? VertexId::none : bucket.vertices[std::countr_zero(matches)];
     }
 
-    [[gnu::always_inline]] VertexId find(const Key& key, Probe probe) const {
-        if (options_.key_kind == KeyKind::bytes)
-            return find_bytes(key.bytes(), probe);
-        const auto word = static_cast<std::uint64_t>(key.integer());
-        if (probe.first == VertexId::none || entries_[probe.first].word == word)
-            return probe.first;
-        VertexId vertex = buckets_[bucket_of(probe.hash)];
-        while (vertex != VertexId::none && entries_[vertex].word != word)
-            vertex = entries_[vertex].next;
-        return vertex;
+    // The second half.
+    [[gnu::always_inline]] bool has_key(VertexId vertex, const HashedKey& key) const {
+        if (options_.key_kind == KeyKind::integer)
+            return integers_[vertex] == key.head.words[0];
+        const StringHead& head = *strings_.peek(vertex);
+        if (key.head.is_long())
+            return has_long_key(head, key);
+        return ((head.words[0] ^ key.head.words[0]) | (head.words[1] ^ key.head.words[1]) |
+                (head.words[2] ^ key.head.words[2])) == 0;
     }
 
-    VertexId find(const Key& key) const { return find(key, probe(key)); }
-
-    // Starts the cache misses of looking up or adding many keys, so that they overlap.
-    static constexpr std::size_t most_prefetched = 128;
-    void prefetch(std::span<const Key> keys) const;
+    // These start the cache misses of the two halves, for callers with several keys.
+    [[gnu::always_inline]] void prefetch_bucket(const HashedKey& key) const {
+        if (state_.size != 0)
+            buckets_.prefetch(bucket_of(key.hash));
+    }
+    [[gnu::always_inline]] void prefetch_candidates(const HashedKey& key) const {
+        if (state_.size == 0)
+            return;
+        const KeyBucket& bucket = *buckets_.peek(bucket_of(key.hash));
+        prefetch_entries(bucket, bucket.match(KeyBucket::tag_of(key.hash)));
+    }
 
     // Says that most integers have the id key - first + 1. Look-ups try that first,
     // which saves them one of two cache misses in a row.
@@ -75,54 +88,74 @@ public:
         state_.first_key = static_cast<std::uint64_t>(first);
     }
 
+    // For an empty dictionary, which then takes so many keys without splitting a bucket.
+    void reserve(std::uint32_t keys);
+
     // The key must be absent.
-    VertexId add(const Key& key);
+    VertexId add(const HashedKey& key);
     void remove(VertexId vertex);
 
     // A byte string is copied into `buffer`, and the key points there.
     Key key(VertexId vertex, std::string& buffer) const;
 
     bool less(VertexId a, VertexId b) const {
-        const std::uint64_t x = entries_[a].word;
-        const std::uint64_t y = entries_[b].word;
         if (options_.key_kind == KeyKind::bytes)
-            return bytes_less(x, y);
-        return static_cast<std::int64_t>(x) < static_cast<std::int64_t>(y);
+            return string_less(*strings_.peek(a), *strings_.peek(b));
+        return static_cast<std::int64_t>(integers_[a]) < static_cast<std::int64_t>(integers_[b]);
     }
 
     std::uint32_t size() const { return state_.size; }
     VertexId last_id() const { return state_.last_id; }
 
 private:
-    struct Entry {
-        std::uint64_t word;  // the integer, or a string's length and offset
-        VertexId next;       // in the bucket, or among the free ids
-        std::uint32_t hash;
-    };
+    // On average. One that is yet to be split has up to twice as many as one that has been.
+    static constexpr std::uint32_t keys_per_bucket = KeyBucket::slots / 2;
 
-    // Consecutive keys, the commonest kind, get buckets side by side.
-    std::uint32_t hash_integer(std::uint64_t word) const {
-        constexpr std::uint64_t run = 64;
-        return static_cast<std::uint32_t>(scramble(word / run ^ options_.seed) ^ word % run);
-    }
-    std::uint32_t bucket_of(std::uint32_t hash) const {
+    std::uint32_t bucket_of(std::uint64_t hash) const {
         const std::uint32_t mask = ~0U >> std::countl_zero(state_.last_bucket | 1);
         return hash & (mask >> static_cast<unsigned>((hash & mask) > state_.last_bucket));
     }
+    auto tail_of(const StringHead& head) const {
+        return [this, &head](std::uint32_t i) { return tails_[head.tail_offset() + i]; };
+    }
 
-    std::uint32_t hash_bytes(std::string_view bytes) const;
-    VertexId find_bytes(std::string_view bytes, Probe probe) const;
-    bool bytes_equal(std::uint64_t stored, std::string_view bytes) const;
-    bool bytes_less(std::uint64_t a, std::uint64_t b) const;
-    std::uint64_t store_bytes(std::string_view bytes);
+    [[gnu::always_inline]] void prefetch_entries(const KeyBucket& bucket, unsigned slots) const {
+        for (; slots != 0; slots &= slots - 1) {
+            const VertexId vertex = bucket.vertices[std::countr_zero(slots)];
+            if (options_.key_kind == KeyKind::integer) {
+                integers_.prefetch(vertex);
+            } else {  // it may lie across two cache lines
+                __builtin_prefetch(&strings_.peek(vertex)->words.front());
+                __builtin_prefetch(&strings_.peek(vertex)->words.back());
+            }
+        }
+        if (bucket.overflow != 0)
+            overflows_.prefetch(bucket.overflow);
+    }
+
+    VertexId search(const KeyBucket& first, const HashedKey& key) const;
+    bool has_long_key(const StringHead& head, const HashedKey& key) const;
+    bool string_less(const StringHead& a, const StringHead& b) const;
+    std::uint64_t hash_of(VertexId vertex) const;
+
+    VertexId take_id();
+    void free_id(VertexId vertex);
+    void link(VertexId vertex, std::uint64_t hash);
+    void unlink(VertexId vertex, std::uint64_t hash);
+    void free_overflow(std::uint32_t overflow);
     void split_bucket();
-    VertexId& link_after(std::uint32_t bucket, VertexId previous);
+    void grow();
 
     State& state_;
     const Options& options_;
-    store::PagedArray<Entry, VertexId> entries_;
-    store::PagedArray<VertexId> buckets_;
-    store::BlockArray<std::uint64_t> words_;  // strings, padded with zeros
+
+    // Two ways to see one array, of which a graph uses one.
+    store::PagedArray<std::uint64_t, VertexId> integers_;
+    store::PagedArray<StringHead, VertexId> strings_;
+
+    store::BlockArray<std::uint64_t> tails_;
+    store::PagedArray<KeyBucket> buckets_;
+    store::PagedArray<KeyBucket> overflows_;
 };
 
 }  // namespace dnd::graph

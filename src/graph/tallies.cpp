@@ -1,27 +1,12 @@
 #include "graph/tallies.h"
 
-#include <algorithm>
-#include <cstring>
+#include "graph/hashed_key.h"
 
 namespace dnd::graph {
 
-namespace {
-
-std::uint64_t hash_with(std::uint64_t hash, const Key& key, KeyKind kind) {
-    hash = scramble(hash + static_cast<std::uint64_t>(key.integer()));  // or the length
-    for (std::size_t i = 0; kind == KeyKind::bytes && i < key.bytes().size(); i += sizeof(hash)) {
-        std::uint64_t word = 0;
-        std::memcpy(&word, &key.bytes()[i], std::min(sizeof(word), key.bytes().size() - i));
-        hash = scramble(hash ^ word);
-    }
-    return hash;
-}
-
-}  // namespace
-
 std::uint64_t checksum(const Edge& edge, bool removes, const Options& options) {
-    const std::uint64_t source = hash_with(scramble(~options.seed), edge.source, options.key_kind);
-    const std::uint64_t both = hash_with(source, edge.target, options.key_kind);
+    const std::uint64_t source = scramble(HashedKey(edge.source, options).hash);
+    const std::uint64_t both = scramble(source + HashedKey(edge.target, options).hash);
     return removes ? 0 - both : both;
 }
 

@@ -17,62 +17,62 @@ void compare_count(const char* what, std::uint64_t in_index, std::uint64_t in_ta
 Verifier::Verifier(const Graph& graph, Describe describe)
     : graph_(graph),
       describe_(std::move(describe)),
-      neighbours_(index_of(graph.keys().last_id()) + 1),
-      entered_(neighbours_.size()),
-      low_(neighbours_.size()) {}
+      entered_(index_of(graph.keys().last_id()) + 1),
+      low_(entered_.size()) {
+    rows_.reserve(graph.tree().edge_count());
+}
 
 void Verifier::fail(VertexId vertex, const std::string& problem) const {
     std::string buffer;
     throw Corruption("vertex " + describe_(graph_.keys().key(vertex, buffer)) + " " + problem);
 }
 
-VertexId Verifier::vertex_of(const Key& key) const {
+VertexId Verifier::vertex_of(const HashedKey& key) const {
     const VertexId vertex = graph_.keys().find(key);
+    if (vertex != VertexId::none)
+        return vertex;
     std::string buffer;
-    if (vertex == VertexId::none || !(graph_.keys().key(vertex, buffer) == key))
-        throw Corruption("vertex " + describe_(key) + " is missing from the index");
-    return vertex;
+    throw Corruption("vertex " + describe_(key.key(graph_.options().key_kind, buffer)) +
+                     " is missing from the index");
+}
+
+auto Verifier::number_row() {
+    return [this](const HashedKey& source, const HashedKey& target) {
+        const VertexId u = vertex_of(source);
+        rows_.emplace_back(u, vertex_of(target));
+    };
 }
 
 void Verifier::add_row(const Edge& edge) {
     store::step();
-    const VertexId u = vertex_of(edge.source);
-    const VertexId v = vertex_of(edge.target);
-    neighbours_[index_of(u)].push_back({v, 1});
-    if (u != v)
-        neighbours_[index_of(v)].push_back({u, 1});
+    queue_.add(graph_.keys(), edge, number_row());
 }
 
-// Also merges each vertex's parallel rows into one neighbour.
 void Verifier::compare_rows() {
     const Adjacency& adjacency = graph_.tree().adjacency();
     std::uint64_t edges = 0;
-    for (std::uint32_t id = 1; id < neighbours_.size(); ++id) {
+    for (std::uint32_t id = 1; id < entered_.size(); ++id) {
         const VertexId u{id};
-        auto& list = neighbours_[id];
-        std::sort(list.begin(), list.end(), [](const Neighbour& a, const Neighbour& b) {
+        const std::span<VertexId> list = neighbours_[u];
+        std::sort(list.begin(), list.end(), [](VertexId a, VertexId b) {
             store::step();
-            return a.vertex < b.vertex;
+            return a < b;
         });
-        std::size_t kept = 0;
-        for (const Neighbour& row : list) {
-            if (kept > 0 && list[kept - 1].vertex == row.vertex)
-                ++list[kept - 1].rows;
-            else
-                list[kept++] = row;
-        }
-        list.resize(kept);
-
-        for (const auto& [v, rows] : list) {
-            std::string buffer;
-            if (adjacency.rows(u, v) != rows)
+        std::uint32_t degree = 0;
+        for (auto first = list.begin(), end = first; first != list.end(); first = end, ++degree) {
+            const VertexId v = *first;
+            end = std::find_if(first, list.end(), [&](VertexId other) { return other != v; });
+            const std::uint64_t rows = end - first;
+            if (u <= v && adjacency.rows(u, v) != rows) {
+                std::string buffer;
                 fail(u, "has " + std::to_string(rows) + " rows to " +
                             describe_(graph_.keys().key(v, buffer)) + " but the index counts " +
                             std::to_string(adjacency.rows(u, v)));
+            }
             if (u < v)
                 edges += graph_.options().parallel_edges ? rows : 1;
         }
-        if (adjacency.degree(u) != list.size())
+        if (adjacency.degree(u) != degree)
             fail(u, "has a neighbour in the index that no row gives it");
     }
     compare_count("edges", graph_.tree().edge_count(), edges);
@@ -97,53 +97,49 @@ void Verifier::compare_set(const DsTree& sets, store::Vector<VertexId>& stack, V
 }
 
 void Verifier::search_from(VertexId root) {
-    struct Frame {
-        VertexId vertex;
-        VertexId parent;
-        std::uint32_t next;
-    };
     const DndTree& tree = graph_.tree();
     const Options& options = graph_.options();
-    store::Vector<Frame> frames;
-    store::Vector<VertexId> component;
-    store::Vector<VertexId> open_classes;
     const auto enter = [&](VertexId vertex, VertexId parent) {
         entered_[index_of(vertex)] = low_[index_of(vertex)] = ++clock_;
-        frames.push_back({vertex, parent, 0});
-        component.push_back(vertex);
-        open_classes.push_back(vertex);
+        frames_.push_back({vertex, parent, 0, false});
+        component_.push_back(vertex);
+        open_classes_.push_back(vertex);
     };
 
     enter(root, VertexId::none);
-    while (!frames.empty()) {
+    while (!frames_.empty()) {
         store::step();
-        const auto [x, parent, next] = frames.back();
+        Frame& frame = frames_.back();
+        const VertexId x = frame.vertex;
+        const VertexId parent = frame.parent;
         std::uint32_t& low = low_[index_of(x)];
-        if (next < neighbours_[index_of(x)].size()) {
-            ++frames.back().next;
-            const auto [y, rows] = neighbours_[index_of(x)][next];
+        if (frame.next < neighbours_[x].size()) {
+            const VertexId y = neighbours_[x][frame.next++];
             if (entered_[index_of(y)] == 0)
                 enter(y, x);
-            else if (y != parent || (rows > 1 && options.parallel_edges))
+            else if (y != parent ||
+                     (std::exchange(frame.has_met_parent, true) && options.parallel_edges))
                 low = std::min(low, entered_[index_of(y)]);
             continue;
         }
-        frames.pop_back();
+        frames_.pop_back();
         low_[index_of(parent)] = std::min(low_[index_of(parent)], low);
         if (!options.two_edge)
             continue;
         const bool closes_class = low == entered_[index_of(x)];
         if (closes_class)
-            compare_set(tree.two_edge_components(), open_classes, x, "2-edge-connected component");
+            compare_set(tree.two_edge_components(), open_classes_, x, "2-edge-connected component");
         if (x != root && tree.is_bridge(x, parent) != closes_class)
             fail(x, closes_class ? "has a bridge that the index misses" : "has a false bridge");
         bridges_ += x != root && closes_class ? 1 : 0;
     }
-    compare_set(tree.components(), component, root, "component");
+    compare_set(tree.components(), component_, root, "component");
     ++components_;
 }
 
 void Verifier::finish() {
+    queue_.flush(graph_.keys(), number_row());
+    neighbours_ = GroupedRows(std::move(rows_), entered_.size());
     if (graph_.has_unmatched_removals())
         throw Corruption("a row was removed that the index never had");
     compare_rows();

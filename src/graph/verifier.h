@@ -8,6 +8,8 @@
 #include <utility>
 
 #include "graph/graph.h"
+#include "graph/grouped_rows.h"
+#include "graph/row_queue.h"
 
 namespace dnd::graph {
 
@@ -22,13 +24,16 @@ public:
     void finish();
 
 private:
-    struct Neighbour {
+    struct Frame {
         VertexId vertex;
-        std::uint32_t rows;
+        VertexId parent;
+        std::uint64_t next;
+        bool has_met_parent;
     };
 
     [[noreturn]] void fail(VertexId vertex, const std::string& problem) const;
-    VertexId vertex_of(const Key& key) const;
+    VertexId vertex_of(const HashedKey& key) const;
+    auto number_row();
     void compare_rows();
     void search_from(VertexId root);
     void compare_set(const DsTree& sets, store::Vector<VertexId>& stack, VertexId first,
@@ -36,7 +41,13 @@ private:
 
     const Graph& graph_;
     Describe describe_;
-    store::Vector<store::SmallVector<Neighbour, 2>> neighbours_;
+    RowQueue queue_;
+    NumberedRows rows_;
+    GroupedRows neighbours_;
+
+    store::Vector<Frame> frames_;
+    store::Vector<VertexId> component_;
+    store::Vector<VertexId> open_classes_;
     store::Vector<std::uint32_t> entered_;
     store::Vector<std::uint32_t> low_;
     std::uint32_t clock_ = 0;

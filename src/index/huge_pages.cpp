@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include <cstdint>
+#include <memory>
 
 namespace dnd {
 
@@ -49,6 +50,13 @@ void collapse_to_huge_pages(std::span<std::byte> aligned) noexcept {
         madvise(aligned.data(), aligned.size(), madv_collapse);
 }
 
+void advise_huge_pages(std::span<std::byte> memory) noexcept {
+    void* start = memory.data();
+    std::size_t size = memory.size();
+    if (use_huge_pages && std::align(huge_page_size, huge_page_size, start, size) != nullptr)
+        madvise(start, size / huge_page_size * huge_page_size, MADV_HUGEPAGE);
+}
+
 #else
 
 std::span<std::byte> map_aligned(std::span<std::byte> mapping) noexcept {
@@ -57,6 +65,7 @@ std::span<std::byte> map_aligned(std::span<std::byte> mapping) noexcept {
 
 void unmap_aligned(std::span<std::byte> /*aligned*/) noexcept {}
 void collapse_to_huge_pages(std::span<std::byte> /*aligned*/) noexcept {}
+void advise_huge_pages(std::span<std::byte> /*memory*/) noexcept {}
 
 #endif
 

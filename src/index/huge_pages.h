@@ -21,4 +21,7 @@ void unmap_aligned(std::span<std::byte> aligned) noexcept;
 // For new memory that map_aligned() has returned. It holds for all processes.
 void collapse_to_huge_pages(std::span<std::byte> aligned) noexcept;
 
+// For new private memory, such as a build's large arrays.
+void advise_huge_pages(std::span<std::byte> memory) noexcept;
+
 }  // namespace dnd

@@ -12,6 +12,10 @@
 #include "pg/background_worker.h"
 #include "pg/catalog.h"
 
+extern "C" {
+#include <tcop/pquery.h>
+}
+
 #include <algorithm>
 #include <tuple>
 #include <unordered_map>
@@ -91,21 +95,38 @@ const std::vector<Index*>& Index::in_use() {
 
 void Index::refresh_layout(pg::Wait wait) {
     doubt_layout();
-    if (layout_ && layout_->revalidate(wait))
-        return;
-    layout_.reset();
-    reached_.reset();
-    layout_ = std::make_shared<const Layout>(relation_, wait);
+    if (!layout_ || !layout_->revalidate(wait)) {
+        layout_.reset();
+        reached_.reset();
+        layout_ = std::make_shared<const Layout>(relation_, wait);
+    }
+    has_all_locks_ = true;
 }
 
-// A partition may be attached while a statement runs, which must not change its graph.
-std::shared_ptr<const Layout> Index::layout(Snapshot snapshot, pg::Wait wait) {
+// Takes time for the transactions since the last check, and not for the partitions.
+bool Index::layout_still_reaches(Snapshot snapshot, pg::Wait wait) {
+    if (!layout_ || layout_->partitions.empty() || !reached_)
+        return false;
+    Horizon horizon(snapshot);
+    if (!horizon.includes(*reached_) ||
+        !have_sent_invalidations(*reached_, horizon, layout_->partitions.size()) ||
+        !layout_->revalidate_without_partitions(wait))
+        return false;
+    reached_ = std::move(horizon);
+    return true;
+}
+
+// A partition may be attached while a statement runs, which must not change its graph. Nor may
+// TRUNCATE come between two statements that share a snapshot, so those lock all partitions.
+std::shared_ptr<const Layout> Index::layout(Snapshot snapshot, Use use, pg::Wait wait) {
     const Busy busy(*this);
+    const bool is_in_cursor = ActivePortal != nullptr && ActivePortal->name[0] != '\0';
+    const bool lacks_locks =
+        !has_all_locks_ && (use == Use::scan || IsolationUsesXactSnapshot() || is_in_cursor);
     const std::pair statement(GetCurrentStatementStartTimestamp(), SnapshotKey(snapshot));
-    if (statement != layout_checked_for_) {
+    if (lacks_locks || (statement != layout_checked_for_ && !layout_still_reaches(snapshot, wait)))
         refresh_layout(wait);
-        layout_checked_for_ = statement;
-    }
+    layout_checked_for_ = statement;
     return layout_;
 }
 
@@ -121,14 +142,16 @@ bool Index::log_reaches(Snapshot snapshot, const Horizon& horizon) {
 // Graphs only move forward. One that is ahead stays where it is, for the statement
 // that took it there will ask again.
 Index::Held Index::take_nearest(const Target& target) {
+    // The log does not lead from there to the later snapshot that a foreign key's action takes.
+    const bool may_predate_own_ddl = target.is_private && IsolationUsesXactSnapshot();
     const auto rank = [&](const Held& held) {
         const bool fits = held->layout->fingerprint == layout_->fingerprint &&
                           held->own.base() == target.base && held->own.frontier() <= target.command;
         const bool is_exact = fits && target.is_met_by(*held);
-        const bool can_move =
-            fits && held.use_count() == 1 &&
-            (held->horizon == target.horizon ||
-             (held->follows_log && target.follows_log && target.horizon.includes(held->horizon)));
+        const bool can_move = fits && held.use_count() == 1 &&
+                              (held->horizon == target.horizon ||
+                               (held->follows_log && target.follows_log &&
+                                target.horizon.includes(held->horizon) && !may_predate_own_ddl));
         return std::tuple(is_exact || can_move, is_exact, held->own.frontier(), held->horizon.xmax);
     };
     auto chosen = std::max_element(graphs_.begin(), graphs_.end(),
@@ -171,7 +194,7 @@ bool Index::move(SnapshotGraph& held, const Target& target) {
     return true;
 }
 
-bool Index::start_over(SnapshotGraph& held, const Target& target, bool may_build) {
+bool Index::start_over(SnapshotGraph& held, const Target& target, bool may_build, pg::Wait wait) {
     if (!held.graph)
         held.graph = std::make_unique<graph::Graph>(slot_->chain());
     if (held.layout != layout_)
@@ -184,8 +207,7 @@ bool Index::start_over(SnapshotGraph& held, const Target& target, bool may_build
     SharedVersion shared(*layout_, *slot_, known_current_);
     const bool can_share = target.follows_log && !target.is_private;
     if (!may_build)
-        return can_share && shared.load(held.graph, target.horizon, pg::Wait::no) &&
-               move(held, target);
+        return can_share && shared.load(held.graph, target.horizon, wait) && move(held, target);
 
     if (can_share) {
         shared.load_or_build(held.graph, target.horizon, target.snapshot);
@@ -197,7 +219,7 @@ bool Index::start_over(SnapshotGraph& held, const Target& target, bool may_build
     return move(held, target);
 }
 
-Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
+Index::Held Index::resolve(Snapshot snapshot, bool may_build, pg::Wait wait) {
     const Busy busy(*this);
     if (!slot_) {
         slot_ = may_build ? SlotHandle::find_or_add(relation_, last_slot_)
@@ -208,7 +230,7 @@ Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
             spare_.reset();
     }
 
-    if (may_build)
+    if (wait == pg::Wait::yes)
         keep_following(*slot_);
 
     Base base = own_changes().base_for(*layout_);
@@ -232,7 +254,7 @@ Index::Held Index::resolve(Snapshot snapshot, bool may_build) {
         const bool has_moved = held && move(*held, target);
         if (!held)
             held = spare_ ? std::move(spare_) : std::make_shared<SnapshotGraph>();
-        if (!has_moved && !start_over(*held, target, may_build))
+        if (!has_moved && !start_over(*held, target, may_build, wait))
             return nullptr;
     }
     graphs_.push_back(held);
@@ -248,15 +270,13 @@ void Index::note_read(Snapshot snapshot) {
 
 std::shared_ptr<SnapshotGraph> Index::graph_for(Snapshot snapshot) {
     note_read(snapshot);
-    return translate_engine_errors(relation_, [&] { return resolve(snapshot, true); });
+    return translate_engine_errors(relation_, [&] { return resolve(snapshot, has_all_locks_); });
 }
 
-std::shared_ptr<SnapshotGraph> Index::loaded_graph_for(Snapshot snapshot) {
+std::shared_ptr<SnapshotGraph> Index::loaded_graph_for(Snapshot snapshot, pg::Wait wait) {
     try {
-        return resolve(snapshot, false);
-    } catch (const store::MemoryLimitReached&) {
-        return nullptr;
-    } catch (const SharedMemoryExhausted&) {
+        return resolve(snapshot, false, wait);
+    } catch (const store::OutOfPages&) {
         return nullptr;
     }
 }
@@ -274,7 +294,7 @@ void Index::build_for_commit() {
     // An older snapshot may miss writers that finished while we waited for the lock.
     const pg::PushedSnapshot latest(GetLatestSnapshot);
     doubt_layout();
-    note_no_queued_rows(*layout(latest.get()));
+    note_no_queued_rows(*layout(latest.get(), Use::scan));
     translate_engine_errors(relation_, [&] {
         return resolve(latest.get(), true);
     })->publish_on_commit = true;

@@ -35,20 +35,27 @@ public:
 
     explicit Index(Oid relation) : relation_(relation) {}
 
+    // A look-up may do without locking partitions.
+    enum class Use : bool { look_up, scan };
+
     // Locks the relation. Throws if it has no index that can be trusted.
-    std::shared_ptr<const Layout> layout(Snapshot snapshot, pg::Wait wait = pg::Wait::yes);
+    std::shared_ptr<const Layout> layout(Snapshot snapshot, Use use, pg::Wait wait = pg::Wait::yes);
 
     // A rollback undoes DDL and releases locks, all within one statement and snapshot.
-    void doubt_layout() noexcept { layout_checked_for_ = {}; }
+    void doubt_layout() noexcept {
+        layout_checked_for_ = {};
+        has_all_locks_ = false;
+    }
 
     // At SERIALIZABLE, anything that is told of the graph counts as reading the whole table.
     void note_read(Snapshot snapshot);
 
-    // The graph that the snapshot sees, for a layout from the call above.
+    // The graph that the snapshot sees, for a layout from the call above. Null if that takes a
+    // build, and so a layout for Use::scan.
     std::shared_ptr<SnapshotGraph> graph_for(Snapshot snapshot);
 
-    // The same, but null where that would take a build. It waits for no lock.
-    std::shared_ptr<SnapshotGraph> loaded_graph_for(Snapshot snapshot);
+    // The same, but it never builds.
+    std::shared_ptr<SnapshotGraph> loaded_graph_for(Snapshot snapshot, pg::Wait wait);
 
     // Releases a graph before the transaction ends, unless it has the transaction's own work.
     void let_go(std::shared_ptr<SnapshotGraph> held);
@@ -68,11 +75,12 @@ private:
     using Held = std::shared_ptr<SnapshotGraph>;
 
     void refresh_layout(pg::Wait wait);
-    Held resolve(Snapshot snapshot, bool may_build);
+    bool layout_still_reaches(Snapshot snapshot, pg::Wait wait);
+    Held resolve(Snapshot snapshot, bool may_build, pg::Wait wait = pg::Wait::yes);
     bool log_reaches(Snapshot snapshot, const Horizon& horizon);
     Held take_nearest(const Target& target);
     bool move(SnapshotGraph& held, const Target& target);
-    bool start_over(SnapshotGraph& held, const Target& target, bool may_build);
+    bool start_over(SnapshotGraph& held, const Target& target, bool may_build, pg::Wait wait);
     void publish_after_commit(SnapshotGraph& held);
     void release(bool committed) noexcept;
 
@@ -88,6 +96,7 @@ private:
     // For the length of a transaction.
     bool is_in_use_ = false;
     bool is_busy_ = false;
+    bool has_all_locks_ = false;  // of the layout
     std::optional<SlotHandle> slot_;
     std::vector<Held> graphs_;  // the most recently used last
     std::pair<TimestampTz, SnapshotKey> layout_checked_for_;

@@ -67,4 +67,8 @@ struct Horizon {
     store::SmallVector<Xid, 32> running;  // ascending, distinct, all below xmax
 };
 
+// A commit shows in snapshots a moment before it sends its invalidations. This tells whether the
+// transactions between two horizons are past that. False also if there are more than `most`.
+bool have_sent_invalidations(const Horizon& older, const Horizon& newer, std::uint64_t most);
+
 }  // namespace dnd

@@ -122,6 +122,13 @@ inline void enable_trigger_always(Relation table, const char* name, bool with_pa
 #endif
 }
 
+// Without this flag, a setting loses its value if its library is loaded in a parallel plan.
+#ifdef GUC_ALLOW_IN_PARALLEL
+inline constexpr int settable_in_parallel_mode = GUC_ALLOW_IN_PARALLEL;
+#else
+inline constexpr int settable_in_parallel_mode = 0;
+#endif
+
 inline std::span<config_generic*> all_settings() {
 #if PG_VERSION_NUM >= 160000
     int count = 0;

@@ -4,6 +4,7 @@
 #include "pg/catalog.h"
 
 extern "C" {
+#include <access/xlogrecovery.h>
 #include <utils/resowner.h>
 }
 
@@ -18,6 +19,13 @@ inline void lock_relation(Oid relation, LOCKMODE mode, Wait wait) {
     else if (!call(ConditionalLockRelationOid, relation, mode))
         throw Error(ERRCODE_LOCK_NOT_AVAILABLE,
                     "could not obtain lock on relation " + quoted_name(relation), {}, {});
+}
+
+// A standby holds no locks for most DDL. But it has sent the invalidations of a commit when it has
+// finished replaying the record.
+inline bool is_replaying_record() {
+    const XLogRecPtr being_replayed = GetCurrentReplayRecPtr(nullptr);
+    return GetXLogReplayRecPtr(nullptr) < being_replayed;
 }
 
 // Locks that are taken during this scope are released at its end.

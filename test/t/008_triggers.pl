@@ -4,7 +4,7 @@
 use strict;
 use warnings;
 
-use DndProbe qw(is_clean_log);
+use DndProbe qw(is_clean_log open_session outcome);
 use DndTest qw(start_node);
 use Test::More;
 
@@ -284,6 +284,40 @@ for my $name (sort keys %truncated)
 		END \$\$;
 		COMMIT
 		SQL
+}
+
+# It loads the library, and writes a row that is not the statement's.
+my $before_statement = trigger('BEFORE INSERT ON g', 'look_in_insert()');
+my $audited =
+	"$other;"
+  . trigger('AFTER INSERT ON g FOR EACH ROW', q{run('INSERT INTO s.other VALUES (1)')}) . q{;}
+  . trigger('AFTER INSERT ON other FOR EACH ROW');
+is_exact(
+	'COPY after a BEFORE trigger',
+	"$g $parts; $before_statement; $audited",
+	"COPY g FROM stdin;\n1\t2\n11\t2\n\\.\n");
+my $unread = 'WITH w AS (INSERT INTO g VALUES (1, 2), (11, 2)) INSERT INTO other VALUES (1)';
+is_exact(
+	"an unread CTE after a BEFORE trigger, $_->[0]",
+	"$g $parts; $other; $before_statement;" . trigger('AFTER INSERT ON other FOR EACH ROW'),
+	$_->[1]) for [ 'on its own', $unread ], [ 'in a function', "DO 'BEGIN $unread; END'" ];
+
+# The action's snapshot is later than the transaction's, and the log does not lead there.
+for my $ddl ('TRUNCATE g', q{SELECT dnd_reindex('g')})
+{
+	play(
+		"$g; $nodes; CREATE TABLE child (id $key); INSERT INTO child VALUES (1);"
+		  . trigger('BEFORE DELETE ON child FOR EACH ROW', 'look_stably()'),
+		'SELECT');
+	my $session = open_session($node);
+	outcome($session, 'SET search_path = s, public; BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT');
+	$node->safe_psql('postgres', 'INSERT INTO s.g VALUES (1, 2)');
+	is( outcome($session,
+			"$ddl; SELECT FROM connected('g', 1, 2); DELETE FROM nodes WHERE id = 1; COMMIT") =~
+		  s/\s//gr,
+		q{},
+		"a foreign key's action at REPEATABLE READ, after $ddl");
+	$session->quit;
 }
 
 my $star = 'INSERT INTO g SELECT 0, i FROM generate_series(1, 3) i';

@@ -27,6 +27,9 @@ srand seed();
 # "early" has the extension in a schema of its own, and is updated under its old sessions.
 my ($installation, $primary, $standby, $interface, $dump, $old, $old_early, $old_on_standby);
 
+my $refusals = '55000';
+my $warning = 'some connections may still use the library';
+
 sub sql
 {
 	my ($commands, $database) = @_;
@@ -59,7 +62,7 @@ sub check_answers
 	my ($session, $name, $may_refuse, @relations) = @_;
 	my @outcomes = map { outcome($session, "SELECT oracle.agrees('$_') AND dnd_verify('$_')") }
 	  @relations ? @relations : @indexed;
-	return like("@outcomes ", $may_refuse ? qr/^((t|55000) )+$/ : qr/^(t )+$/, $name);
+	return like("@outcomes ", $may_refuse ? qr/^((t|$refusals) )+$/ : qr/^(t )+$/, $name);
 }
 
 sub is_right
@@ -351,10 +354,15 @@ sub check_worker
 sub update_under_old_sessions
 {
 	update_extension('early');
+	like(slurp_file($primary->logfile), qr/$warning/, 'it warns of the old sessions');
+
+	# Their library lacks the functions that the planner now calls.
+	$refusals = '55000|42883';
 	my $new = open_session($primary, 'early');
 	take_turns('updated without a restart', old => $old_early, new => $new);
 	check_shared_management('updated without a restart', old => $old_early, new => $new);
 	$new->quit;
+	$refusals = '55000';
 	return;
 }
 
@@ -453,7 +461,7 @@ sub upgrade_from
 	check_real_graphs();
 	check_promotion();
 
-	is_clean_log($_) for $primary, $standby;
+	is_clean_log($_, qr/$warning/) for $primary, $standby;
 	unlike(slurp_file($primary->logfile), qr/"dndtree[^"]*".* exited with/, 'no worker failed');
 	return;
 }

@@ -171,8 +171,25 @@ sql(<<~'SQL');
 	CREATE DATABASE app OWNER owner
 	SQL
 my $app = open_session($node, 'app');
-outcome($app,
-	q{SET client_min_messages = error; SET ROLE admin; CREATE EXTENSION dndtree; RESET ROLE});
+
+# The script would prefer these to PostgreSQL's own if its operands needed a cast.
+my @operators = (
+	[qw(= oid int bool)], [qw(<> oid int bool)],
+	[qw(= oid regclass bool)], [qw(/ float8 bigint float8)]);
+outcome($app, <<~"SQL") for @operators;
+	CREATE OR REPLACE FUNCTION planted($_->[1], $_->[2]) RETURNS $_->[3] LANGUAGE plpgsql
+	    AS 'BEGIN RAISE ''a stranger runs as %'', current_user; END';
+	CREATE OPERATOR $_->[0] (LEFTARG = $_->[1], RIGHTARG = $_->[2], FUNCTION = planted)
+	SQL
+is( outcome(
+		$app,
+		q{SET client_min_messages = error; SET ROLE admin; CREATE EXTENSION dndtree; RESET ROLE}),
+	q{},
+	"the script uses no operator of the schema's owner");
+outcome($app, "DROP FUNCTION planted($_->[1], $_->[2]) CASCADE") for @operators[ 0, 2, 3 ];
+is(outcome($app, 'TABLE dnd_stat_indexes'), q{}, 'nor does a view');
+unlike((run_command([ 'pg_dump', $node->connstr('app') ]))[0],
+	qr/dndtree_internal/, 'a dump does not name the owners of the internal objects');
 is(outcome($app, 'SET ROLE owner; GRANT SELECT ON ALL TABLES IN SCHEMA public TO stranger'),
 	q{}, "the database's owner grants on all tables");
 is(outcome($app, $_), '42501', "which does not open $_")

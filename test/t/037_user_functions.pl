@@ -69,14 +69,20 @@ sql(<<~'SQL');
 	SELECT dnd_create_index('guarded');
 	CREATE FUNCTION wrapped(int) RETURNS boolean LANGUAGE plpgsql STABLE PARALLEL RESTRICTED
 	    AS $$BEGIN RETURN connected('guarded', 1, $1); END$$;
-	CREATE TABLE names AS SELECT 'guarded'::regclass AS edges
+	CREATE TABLE names AS SELECT 'guarded'::regclass AS edges;
+	CREATE TABLE indexed AS TABLE big;
+	SELECT dnd_create_index('indexed')
 	SQL
-my $parallel = 'SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;'
-  . 'SET min_parallel_table_scan_size = 0; SET max_parallel_workers_per_gather = 1;';
+my $parallel =
+	'SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;'
+  . 'SET min_parallel_table_scan_size = 0; SET max_parallel_workers_per_gather = 1;'
+  . 'SET dndtree.default_graph = guarded;';
 my %calls = (
 	'a constant' => q{SELECT sum(connected('guarded', 1, source)::int) FROM big},
 	'a wrapper' => 'SELECT sum(wrapped(source)::int) FROM big',
-	'a column' => 'SELECT sum(connected(edges, 1, source)::int) FROM big, names');
+	'a setting' => 'SELECT sum(connected(1, source)::int) FROM indexed',
+	'a column' => 'SELECT sum(connected(edges, 1, source)::int) FROM indexed, names');
+
 for my $name (sort keys %calls)
 {
 	like(sql("$parallel EXPLAIN $calls{$name}"), qr/Gather/, 'a parallel plan');
@@ -128,6 +134,10 @@ my @settings = (
 	[ 'extra_float_digits=-15', 'float8', '1.23456', 'a::text || 1.23456::float8::text' ],
 	[ 'IntervalStyle=iso_8601', 'interval', '1 day', 'spelled(a)' ],
 	[ 'timezone_abbreviations=India', 'text', '2020-01-01 00:00 IST', 'parsed(a)' ],
+	[
+		'timezone_abbreviations=India', 'timestamptz',
+		'2020-01-01 20:00+00', q{extract(day FROM a AT TIME ZONE 'IST')::text}
+	],
 	[ 'DateStyle=German', 'date', '2020-01-02', 'spelled(a)' ],
 	[ 'TimeZone=America/Lima', 'timestamptz', '2020-01-02 03:04+00', 'spelled(a)' ]);
 for my $case (@settings)

@@ -107,6 +107,11 @@ is(history_mismatch(), q{}, 'a random history of text');
 
 my $refresh = q{SELECT count(*) >= 0 FROM dnd_refresh_entities('g', 'people')};
 my $other = open_session($node);
+outcome($other, 'BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
+sql(writes() . 'ALTER TABLE people ALTER entity_id TYPE bigint');
+is(outcome($other, "$refresh; ROLLBACK"), '40001', 'a snapshot from before a rewrite of the table');
+is_refreshed('after that rewrite');
+
 outcome($other, 'BEGIN;' . insertion() . writes());
 is_refreshed('while a writer is running', is_incremental => 1);
 outcome($other, 'COMMIT');

@@ -1,0 +1,38 @@
+# A look-up locks no partition, unless its snapshot may outlast it or it has to read the rows.
+
+setup
+{
+    CREATE TABLE star (source int, target int) PARTITION BY LIST (target);
+    CREATE TABLE star_1 PARTITION OF star FOR VALUES IN (1, 11);
+    CREATE TABLE star_2 PARTITION OF star FOR VALUES IN (2);
+    CREATE TABLE star_3 PARTITION OF star FOR VALUES IN (3);
+    INSERT INTO star VALUES (0, 1), (0, 2), (0, 3);
+    DO $$BEGIN PERFORM dnd_create_index('star'); END$$;
+}
+
+teardown { DROP TABLE star; }
+
+session reader
+setup { DO $$BEGIN PERFORM component_count('star'); END$$; }
+step committed  { BEGIN ISOLATION LEVEL READ COMMITTED; }
+step repeatable { BEGIN ISOLATION LEVEL REPEATABLE READ; }
+step size       { SELECT component_size('star', 0); }
+step verify     { SELECT dnd_verify('star'); }
+step open       { DECLARE sizes CURSOR FOR SELECT component_size('star', i) FROM generate_series(0, 1) i; }
+step fetch      { FETCH sizes; }
+step done       { COMMIT; }
+
+session other
+step begin    { BEGIN; }
+step write    { INSERT INTO star VALUES (0, 11); }
+step truncate { TRUNCATE star_2; }
+step disable  { ALTER TABLE star_1 DISABLE TRIGGER USER; }
+step enable   { ALTER TABLE star_1 ENABLE TRIGGER USER; }
+step commit   { COMMIT; }
+
+permutation committed size write size truncate size done
+permutation begin truncate size commit size
+permutation committed size disable write enable size done
+permutation repeatable size truncate size done size
+permutation committed open fetch truncate fetch done size
+permutation committed size verify truncate done size
