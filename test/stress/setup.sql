@@ -1,6 +1,6 @@
 -- A small graph that is forever splitting and joining, under three indexes: on the
 -- table, and on views with text and uuid keys.
-CREATE TABLE g (id int PRIMARY KEY, source int, target int);
+CREATE TABLE g (id bigint PRIMARY KEY, source int, target int);
 CREATE VIEW g_text AS SELECT 'v' || source AS source, 'v' || target AS target FROM g WHERE id % 5 > 0;
 CREATE VIEW g_uuid AS
 SELECT md5(source::text)::uuid AS source, md5(target::text)::uuid AS target FROM g;
@@ -34,6 +34,28 @@ BEGIN
 END
 $$;
 
+-- The what-if functions, and a filter that a b-tree serves.
+CREATE TABLE keys AS SELECT generate_series(0, 999) AS key;
+CREATE INDEX ON keys (key);
+ANALYZE keys;
+CREATE FUNCTION asked(vertex int) RETURNS void LANGUAGE sql STABLE AS $$
+    SELECT oracle.what_if_agrees('g', NULL::bigint);
+    SELECT oracle.expect('filter',
+        array(SELECT key FROM keys WHERE connected('g', vertex, key) ORDER BY 1),
+        array(WITH RECURSIVE reach (key) AS (
+                  SELECT vertex UNION
+                  SELECT source + target - key FROM reach, g
+                  WHERE key IN (source, target) AND (source, target) IS NOT NULL)
+              TABLE reach ORDER BY 1))
+$$;
+
+-- Changes no row for long, but logs enough to start the worker now and then.
+CREATE FUNCTION churn() RETURNS void LANGUAGE sql AS $$
+    INSERT INTO g SELECT 1000 * pg_backend_pid()::bigint + i, i + 100, i + 101
+    FROM generate_series(0, 499) i;
+    DELETE FROM g WHERE id >= 1000
+$$;
+
 -- A sequence counts whether or not the transaction commits.
 CREATE SEQUENCE checks;
 
@@ -65,7 +87,7 @@ BEGIN
         WHEN NOT MATCHED THEN INSERT VALUES (s.id, pick(16), pick(16));
     WHEN 3 THEN
         WITH gone AS (DELETE FROM g WHERE id = row_id RETURNING *)
-        INSERT INTO g SELECT (id + 1) % 24, target, pick(16) FROM gone WHERE checked(id)
+        INSERT INTO g SELECT (id + 1) % 24, target, pick(16) FROM gone WHERE checked(id::int)
         ON CONFLICT DO NOTHING;
     WHEN 4 THEN
         INSERT INTO h SELECT row_id % 6, array(SELECT pick(16) FROM generate_series(1, row_id % 5))

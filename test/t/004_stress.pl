@@ -1,21 +1,23 @@
-# Eight connections write, read, nest, prepare and roll back at every isolation
-# level, while a ninth cancels and terminates them. DNDTREE_STRESS_SECONDS sets the
-# duration. The seed fixes each connection's script, though not how they interleave.
+# Connections write, read, nest, prepare and roll back at every isolation level, while another
+# cancels and terminates them. Between rounds the server restarts from its images.
+# DNDTREE_STRESS_SECONDS sets the duration. The seed fixes each connection's script, though not how
+# they interleave.
 use strict;
 use warnings;
 
-use DndTest qw(builds project_file seed start_node);
+use DndProbe qw(await);
+use DndTest qw(project_file seed start_node);
 use POSIX ();
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 use Time::HiRes qw(sleep time);
 
 my $seconds = $ENV{DNDTREE_STRESS_SECONDS} // 15;
-my $connections = 8;
 srand seed();
 
 my $node = start_node('main',
-	conf => "max_prepared_transactions = 50\ndeadlock_timeout = 20ms\nmax_connections = 30\n"
+		conf => "max_prepared_transactions = 100\ndeadlock_timeout = 20ms\nmax_connections = 90\n"
+	  . "shared_buffers = 32MB\njit = off\ndndtree.min_image_size = 0\n"
 	  . "log_min_error_statement = panic\nlog_error_verbosity = terse\nlog_lock_waits = off");
 $node->safe_psql('postgres', slurp_file(project_file('test/stress/setup.sql')));
 
@@ -36,6 +38,7 @@ sub transaction
 			'SELECT write()',
 			'SELECT work(2)',
 			'SELECT refreshed()',
+			one_of('SELECT asked(pick(16))', 'SELECT churn()'),
 			'SELECT checked(pick(4))',
 			'SELECT pg_sleep(random() / 100)',
 			'SAVEPOINT s; SELECT work(1); ROLLBACK TO s',
@@ -64,7 +67,12 @@ sub start_client
 	  or die "no psql: $!";
 }
 
-my $control = $node->background_psql('postgres', on_error_stop => 0, timeout => $seconds + 600);
+my ($control, $interruptions, $images);
+
+sub await_workers
+{
+	return await($node, q{count(*) = 0 FROM pg_stat_activity WHERE backend_type ~ 'dndtree'});
+}
 
 # A terminated connection may leave a prepared transaction that holds row locks.
 sub finish_orphans
@@ -76,28 +84,49 @@ sub finish_orphans
 	return;
 }
 
-my (%running, $interruptions);
-my $deadline = time + $seconds;
-while (%running || time < $deadline)
+sub run_round
 {
-	while ((my $pid = waitpid -1, POSIX::WNOHANG()) > 0)
+	my ($connections, $share) = @_;
+	$control = $node->background_psql('postgres', on_error_stop => 0, timeout => $seconds + 600);
+	my %running;
+	my $deadline = time + $share * $seconds;
+	while (%running || time < $deadline)
 	{
-		delete $running{$pid};
+		while ((my $pid = waitpid -1, POSIX::WNOHANG()) > 0)
+		{
+			delete $running{$pid};
+		}
+		$running{ start_client() } = 1 while keys %running < $connections && time < $deadline;
+		sleep rand 0.1;
+		my $signal = time < $deadline ? one_of(qw(cancel cancel terminate)) : 'terminate';
+		$interruptions += $control->query(
+			"SELECT count(pg_${signal}_backend(pid)) FROM (SELECT pid FROM pg_stat_activity
+			WHERE application_name = 'stress' ORDER BY random() LIMIT 1) victim");
+		finish_orphans();
 	}
-	$running{ start_client() } = 1 while keys %running < $connections && time < $deadline;
-	sleep rand 0.1;
-	my $signal = time < $deadline ? one_of(qw(cancel cancel terminate)) : 'terminate';
-	$interruptions += $control->query(
-		"SELECT count(pg_${signal}_backend(pid)) FROM (SELECT pid FROM pg_stat_activity
-		WHERE application_name = 'stress' ORDER BY random() LIMIT 1) victim");
+	$node->poll_query_until('postgres',
+		q{SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'stress'})
+	  or die 'connections linger';
+	sleep 0.2;
 	finish_orphans();
+	$control->quit;
+	await_workers();
+	is($node->safe_psql('postgres', 'SELECT bool_and(checked(i)) FROM generate_series(0, 3) i'),
+		't', "the indexes are right after $connections connections");
+	is($node->safe_psql('postgres', <<~'SQL'), '1 1 1 1', 'each was built or loaded once');
+		SELECT string_agg((builds + images_loaded)::text, ' ')
+		FROM dnd_indexes JOIN dnd_stat_indexes USING (edges)
+		SQL
+	$images += $node->safe_psql('postgres', 'SELECT sum(images_loaded) FROM dnd_stat_indexes');
+	return;
 }
-$node->poll_query_until('postgres',
-	q{SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'stress'})
-  or die 'connections linger';
-sleep 0.2;
-finish_orphans();
-$control->quit;
+
+run_round(8, 0.4);
+$node->restart;
+run_round(64, 0.3);
+$node->stop('immediate');
+$node->start;
+run_round(8, 0.3);
 
 # What the load itself causes. Anything else is ours.
 my $expected = join q{|},
@@ -113,13 +142,12 @@ my @complaints =
   split /\n/, slurp_file($node->logfile);
 my $mismatches = grep { /MISMATCH|is wrong/ } @complaints;
 my $checks = $node->safe_psql('postgres', 'SELECT last_value FROM checks');
-diag("$seconds s: $checks checks, $mismatches mismatches, $interruptions cancels and terminations");
+diag(   "$seconds s: $checks checks, $mismatches mismatches, $images images loaded, "
+	  . "$interruptions cancels and terminations");
 
 is_deeply([ splice @complaints, 0, 10 ], [], 'no mismatch, warning or unexpected error');
-cmp_ok($checks, '>', $connections, 'checks were made');
-is($node->safe_psql('postgres', 'SELECT bool_and(checked(i)) FROM generate_series(0, 3) i'),
-	't', 'the indexes are right at the end');
-is(builds($node, $_), 1, "$_ was built once") for qw(g g_text g_uuid g_shapes);
+cmp_ok($checks, '>', 64, 'checks were made');
+cmp_ok($images, '>', 0, 'images were loaded');
 is($node->safe_psql('postgres', 'DROP TABLE g, h CASCADE; SELECT used_bytes FROM dnd_memory'),
 	0, 'no pin or page is left behind');
 
