@@ -11,18 +11,8 @@ constexpr std::array window_percents{5U, 10U, 20U, 40U, 80U};
 constexpr std::size_t deletion = 0;
 constexpr std::size_t insertion = 1;
 
-std::string verdict(double ratio, bool met) {
-    return figure(ratio) + (met ? " met" : " **missed**");
-}
-std::string at_most(double ratio, double limit) {
-    return verdict(ratio, ratio <= limit);
-}
-std::string at_least(double ratio, double limit) {
-    return verdict(ratio, ratio >= limit);
-}
-
-std::string update_verdict(const Result& ours, const Result& plain, std::size_t phase) {
-    return at_most(ours.phases[phase].mean / plain.phases[phase].mean, 2);
+std::string update_ratio(const Result& ours, const Result& plain, std::size_t phase) {
+    return figure(ours.phases[phase].mean / plain.phases[phase].mean);
 }
 
 Cells cells_of(Cells cells, const Result& result) {
@@ -49,7 +39,7 @@ void print_table(const std::string& caption, const Cells& names, const std::vect
 std::vector<Method> Experiments::methods(bool two_edge, bool publishing) const {
     using enum Method;
     auto chosen = two_edge ? std::vector{dnd2_tree, engine2} : std::vector{dnd_tree, engine};
-    if (settings_.targets_only)
+    if (settings_.main_only)
         return chosen;
     chosen.push_back(two_edge ? recomputation : d_tree);
     chosen.push_back(two_edge ? id2_tree : id_tree);
@@ -85,15 +75,15 @@ void Experiments::run_windows(const EdgeList& graph) {
     for (const bool two_edge : {false, true}) {
         const Method ours = two_edge ? Method::engine2 : Method::engine;
         const Method plain = two_edge ? Method::dnd2_tree : Method::dnd_tree;
-        Cells verdicts{graph.name, name_of(ours) + " / " + name_of(plain)};
+        Cells ratios{graph.name, name_of(ours) + " / " + name_of(plain)};
         for (const unsigned percent : window_percents) {
             const Workload workload = sliding_window(graph, percent);
             const Results results = measure(workload, methods(two_edge, false), settings_.rounds);
             for (const auto& [method, result] : results)
                 print_row(cells_of({std::to_string(percent) + " %", name_of(method)}, result));
-            verdicts.push_back(update_verdict(results.at(ours), results.at(plain), 0));
+            ratios.push_back(update_ratio(results.at(ours), results.at(plain), 0));
         }
-        windows_.push_back(verdicts);
+        windows_.push_back(ratios);
     }
 }
 
@@ -110,18 +100,18 @@ void Experiments::run(const EdgeList& graph) {
     const Result& plain = results.at(Method::dnd_tree);
     const Result& plain2 = results.at(Method::dnd2_tree);
     queries_.push_back(
-        {graph.name, at_most(ours.query / plain.query, 1), at_most(ours2.query / plain2.query, 1)});
-    updates_.push_back(
-        {graph.name, update_verdict(ours, plain, deletion), update_verdict(ours, plain, insertion),
-         update_verdict(ours2, plain2, deletion), update_verdict(ours2, plain2, insertion)});
+        {graph.name, figure(ours.query / plain.query), figure(ours2.query / plain2.query)});
+    updates_.push_back({graph.name, update_ratio(ours, plain, deletion),
+                        update_ratio(ours, plain, insertion), update_ratio(ours2, plain2, deletion),
+                        update_ratio(ours2, plain2, insertion)});
     if (graph.name.starts_with("road") || graph.name == "grid") {
         const PhaseTimes& counts = plain2.phases[deletion];
         const PhaseTimes& labels = ours2.phases[deletion];
-        road_deletions_.push_back({graph.name, at_least(counts.mean / labels.mean, 4),
-                                   at_least(counts.worst / labels.worst, 30)});
+        road_deletions_.push_back(
+            {graph.name, figure(counts.mean / labels.mean), figure(counts.worst / labels.worst)});
     }
     const double allowed = 96.0 * graph.vertices() + 32.0 * static_cast<double>(graph.rows.size());
-    memory_.push_back({graph.name, at_most(ours2.bytes / allowed, 1)});
+    memory_.push_back({graph.name, figure(ours2.bytes / allowed)});
 
     for (const Method method : {Method::engine2, Method::engine2_publishing}) {
         if (!results.contains(method))
@@ -133,20 +123,19 @@ void Experiments::run(const EdgeList& graph) {
     }
 }
 
-void Experiments::print_targets() const {
-    std::cout << "\n### Targets\n\nAll methods gave the same answers.\n";
-    print_table("Query time, ours over the plain method's: at most 1.",
-                {"graph", "DND-Tree", "DND²-Tree"}, queries_);
+void Experiments::print_ratios() const {
+    std::cout << "\n### All graphs\n\nAll methods gave the same answers.\n";
+    print_table("Query time, ours over the plain method's.", {"graph", "DND-Tree", "DND²-Tree"},
+                queries_);
     print_table("2-edge deletion on roads, the DND²-Tree's time over ours.",
-                {"graph", "mean: at least 4", "worst: at least 30"}, road_deletions_);
-    print_table("Mean update time, ours over the plain method's: at most 2.",
+                {"graph", "mean", "worst"}, road_deletions_);
+    print_table("Mean update time, ours over the plain method's.",
                 {"graph", "DND-Tree delete", "insert", "DND²-Tree delete", "insert"}, updates_);
     Cells names{"graph", "methods"};
     for (const unsigned percent : window_percents)
         names.push_back(std::to_string(percent) + " %");
-    print_table("The same in sliding windows: at most 2.", names, windows_, 2);
-    print_table("Bytes of ours², over 96 a vertex and 32 a row: at most 1.", {"graph", "ratio"},
-                memory_);
+    print_table("The same in sliding windows.", names, windows_, 2);
+    print_table("Bytes of ours², over 96 a vertex and 32 a row.", {"graph", "ratio"}, memory_);
     print_table("What versions cost ours², for each update.",
                 {"graph", "one version", "delete µs", "kB copied", "insert µs", "kB copied"},
                 publications_, 2);

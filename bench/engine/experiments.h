@@ -1,4 +1,4 @@
-// The paper's experiments on one graph after another, and the targets they decide.
+// The paper's experiments on one graph after another, and how the methods compare.
 #pragma once
 
 #include "engine/edge_list.h"
@@ -11,9 +11,9 @@ class Experiments {
 public:
     struct Settings {
         unsigned rounds = 3;
-        std::size_t updates = 0;    // rows to delete, or 0 for the paper's numbers
-        bool targets_only = false;  // leaves out the methods that no target names
-        bool all_windows = false;   // slides windows over graphs without times too
+        std::size_t updates = 0;   // rows to delete, or 0 for the paper's numbers
+        bool main_only = false;    // leaves out the methods that no target names
+        bool all_windows = false;  // slides windows over graphs without times too
     };
 
     explicit Experiments(const Settings& settings) : settings_(settings) {}
@@ -21,7 +21,7 @@ public:
     // Prints the graph's tables.
     void run(const EdgeList& graph);
 
-    void print_targets() const;
+    void print_ratios() const;
 
 private:
     std::vector<Method> methods(bool two_edge, bool publishing) const;

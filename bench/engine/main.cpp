@@ -17,7 +17,7 @@ constexpr const char* usage = R"(usage:
       or on generated graphs.
         --rounds N      repeat each measurement N times (3)
         --updates N     delete and reinsert N rows (100000, and 10000 for 2-edge connectivity)
-        --targets-only  run only the methods that the targets compare
+        --main-only     run only ours and the DND-Trees
         --all-windows   slide windows over graphs without times too
   engine_bench growth [ROWS]
       Builds of up to ROWS (20000000) rows. Counting instructions needs valgrind.
@@ -52,7 +52,7 @@ void run_experiments(const std::vector<std::string>& paths, const Experiments::S
         experiments.run(generate("grid", 500'000));
         experiments.run(generate("messages", 200'000));
     }
-    experiments.print_targets();
+    experiments.print_ratios();
 }
 
 // False if the words make no command.
@@ -64,8 +64,8 @@ bool run(const std::vector<std::string>& arguments) {
             settings.rounds = number_in(*++word, 1);
         else if (*word == "--updates" && word + 1 != arguments.end())
             settings.updates = number_in(*++word, 1);
-        else if (*word == "--targets-only")
-            settings.targets_only = true;
+        else if (*word == "--main-only")
+            settings.main_only = true;
         else if (*word == "--all-windows")
             settings.all_windows = true;
         else if (word->starts_with('-'))

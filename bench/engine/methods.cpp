@@ -46,11 +46,11 @@ public:
             workload_ = &shortened_.emplace(shorten_first_phase(workload, recomputations));
         if (method == Method::engine_publishing || method == Method::engine2_publishing)
             workload_ = &shortened_.emplace(shorten_first_phase(workload, publications));
-        const bool in_a_target = method == Method::dnd_tree || method == Method::engine ||
-                                 method == Method::dnd2_tree || method == Method::engine2;
-        rounds_ = in_a_target ? rounds : std::min(rounds, 2U);
-        // Another round would spend seconds on a build, for a figure that no target needs.
-        takes_means_from_tails_ = !in_a_target && workload.initial.size() > large_graph;
+        const bool is_main = method == Method::dnd_tree || method == Method::engine ||
+                             method == Method::dnd2_tree || method == Method::engine2;
+        rounds_ = is_main ? rounds : std::min(rounds, 2U);
+        // Another round would spend seconds on a build, for a figure of less interest.
+        takes_means_from_tails_ = !is_main && workload.initial.size() > large_graph;
     }
 
     void run(unsigned number, Round round);

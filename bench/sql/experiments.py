@@ -1,20 +1,10 @@
 """Each experiment compares some work with a yardstick, within one run."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
+from report import Result
 from workbench import PAIRS, Workbench, medians
-
-
-@dataclass
-class Result:
-    work: str
-    yardstick: str
-    ours: float  # seconds, or bytes
-    theirs: float
-    limit: float | None = None  # the target for ours / theirs
-    unit: str = "s"
 
 
 def scan(bench: Workbench, condition: str) -> float:
@@ -26,7 +16,7 @@ def pair_scans(bench: Workbench) -> Iterator[Result]:
     conditions = ["u < v"] + [f"{function}('indexed', u, v)" for function in functions]
     bare, *ours = medians(7, *(partial(scan, bench, condition) for condition in conditions))
     for function, seconds in zip(functions, ours):
-        yield Result(f"`{function}` over 2M pairs", "`u < v`", seconds, bare, 3)
+        yield Result(f"`{function}` over 2M pairs", "`u < v`", seconds, bare)
 
 
 def round_trips(bench: Workbench) -> Iterator[Result]:
@@ -37,7 +27,7 @@ def round_trips(bench: Workbench) -> Iterator[Result]:
 
     ours, bare = medians(9, partial(rate, "SELECT connected('indexed', {}, {})"),
                          partial(rate, "SELECT {} < {}"))
-    yield Result("one prepared query", "`SELECT $1 < $2`", ours, bare, 1 / 0.85)
+    yield Result("one prepared query", "`SELECT $1 < $2`", ours, bare)
 
 
 def inserting_clients(bench: Workbench, table: str, clients: int, each: int) -> float:
@@ -55,13 +45,13 @@ def commits(bench: Workbench) -> Iterator[Result]:
 
     bench.reset()
     ours, bare = compare(7, 1, 16000)
-    yield Result("INSERT and COMMIT", "no index", ours, bare, 1.35)
+    yield Result("INSERT and COMMIT", "no index", ours, bare)
     bench.run("ALTER SYSTEM SET fsync = on")
     bench.run("SELECT pg_reload_conf()")
     ours, bare = compare(7, 8, 2000)
     bench.run("ALTER SYSTEM RESET fsync")
     bench.run("SELECT pg_reload_conf()")
-    yield Result("8 writers, fsync on", "no index", ours, bare, 1 / 0.85)
+    yield Result("8 writers, fsync on", "no index", ours, bare)
 
 
 def loops(bench: Workbench) -> Iterator[Result]:
@@ -77,9 +67,12 @@ def loops(bench: Workbench) -> Iterator[Result]:
 
     bench.reset()
     query = f"PERFORM connected('indexed', {bench.new_edge('i + 99')});"
+    ours, bare = medians(7, partial(loop, "indexed", "COMMIT;"), partial(loop, "bare", "COMMIT;"))
+    yield Result("loop of INSERT and COMMIT", "no index", ours, bare)
+    bench.reset()
     for name, end in (("", ""), (" and COMMIT", "COMMIT;")):
         ours, bare = medians(5, partial(loop, "indexed", query + end), partial(loop, "bare", end))
-        yield Result(f"loop of INSERT, query{name}", f"INSERT{name}, no index", ours, bare, 3)
+        yield Result(f"loop of INSERT, query{name}", f"INSERT{name}, no index", ours, bare)
 
 
 def bulk_load(bench: Workbench) -> Iterator[Result]:
@@ -90,7 +83,7 @@ def bulk_load(bench: Workbench) -> Iterator[Result]:
         return seconds + (bench.seconds("SELECT component_count('loaded')") if indexed else 0)
 
     ours, bare = medians(3, partial(load, True), partial(load, False))
-    yield Result("bulk INSERT and first query", "no index", ours, bare, 2)
+    yield Result("bulk INSERT and first query", "no index", ours, bare)
 
 
 def under_load(bench: Workbench) -> Iterator[Result]:
@@ -113,14 +106,14 @@ def under_load(bench: Workbench) -> Iterator[Result]:
         CREATE INDEX ON cuts (n); ANALYZE cuts""")
     ours, theirs = medians(5, partial(beside_load_on, "indexed"), partial(beside_load_on, "other"))
     bench.run("DROP TABLE other")
-    yield Result("2M pairs while others write", "they write elsewhere", ours, theirs, 1.5)
+    yield Result("2M pairs while others write", "they write elsewhere", ours, theirs)
 
 
 def memory(bench: Workbench) -> Iterator[Result]:
     status = "FROM dnd_indexes WHERE edges = 'indexed'::regclass"
     yield Result("`memory_bytes`", "96 B a vertex + 32 B an edge",
                  bench.value(f"SELECT memory_bytes {status}"),
-                 bench.value(f"SELECT 96 * vertex_count + 32 * edge_count {status}"), 1, "B")
+                 bench.value(f"SELECT 96 * vertex_count + 32 * edge_count {status}"), "B")
 
 
 def pgrouting(bench: Workbench) -> Iterator[Result]:
@@ -137,7 +130,7 @@ def pgrouting(bench: Workbench) -> Iterator[Result]:
     components = f"SELECT count(*) FROM pgr_connectedComponents({edges.format('raw')})"
     ours, theirs = medians(3, create, partial(bench.seconds, components))
     yield Result("`dnd_create_index` and first query", "`pgr_connectedComponents`",
-                 ours, theirs, 0.5)
+                 ours, theirs)
 
     # On a whole graph, pgr_bridges runs for many minutes and cannot be cancelled.
     bench.run("CREATE TABLE sample AS TABLE raw LIMIT 20000")

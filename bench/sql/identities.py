@@ -6,6 +6,7 @@
 import argparse
 import time
 
+from report import TABLE_HEAD, Result, table_row
 from workbench import Session, medians
 
 COMMITS = 100_000
@@ -40,7 +41,7 @@ class Identities(Session):
                                   FROM generate_series(1, {rows})))"""
 
     def create(self) -> None:
-        print("| work | compared with | ours | theirs | ratio |\n|---|---|--:|--:|--:|")
+        print(TABLE_HEAD)
         start = self.wal_bytes()
         self.seconds(f"""SELECT setseed(0.5);
             CREATE TABLE logins AS {ROWS.format(people=self.rows // 5)};
@@ -52,8 +53,8 @@ class Identities(Session):
         report("`dnd_create_index`", "a scan", self.seconds("SELECT dnd_create_index('logins')"),
                scan)
         self.await_workers()
-        report("WAL of the image", "that of loading the table", (self.wal_bytes() - before) / 1e6,
-               (loaded - start) / 1e6, "MB")
+        report("WAL of the image", "that of loading the table", self.wal_bytes() - before,
+               loaded - start, "B")
         self.seconds(f"""DO $$ BEGIN
             FOR i IN 1..{COMMITS} LOOP {self.relink(1)}; COMMIT; END LOOP; END $$""")
         self.await_workers()
@@ -86,12 +87,11 @@ class Identities(Session):
                self.seconds(REFRESH.format("true")))
         ours, theirs = medians(101, lambda: self.seconds(REFRESH.format("false")),
                                lambda: self.seconds("SELECT 1"))
-        report("refresh with nothing to do", "`SELECT 1`", ours * 1e3, theirs * 1e3, "ms")
+        report("refresh with nothing to do", "`SELECT 1`", ours, theirs)
 
 
 def report(work: str, other: str, ours: float, theirs: float, unit: str = "s") -> None:
-    print(f"| {work} | {other} | {ours:.3g} {unit} | {theirs:.3g} {unit} | {ours / theirs:.3g} |",
-          flush=True)
+    print(table_row(Result(work, other, ours, theirs, unit)), flush=True)
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import psycopg
 
+from report import Rates, rate_chart
 from workbench import Session
 
 # The share of writes in percent, or a transaction that writes and then asks.
@@ -158,6 +159,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graph", help="a CSV of positive integers with a header, or 'identities'")
     parser.add_argument("--seconds", type=int, default=40)
+    parser.add_argument("--chart", type=Path, help="an SVG file to write")
     parser.add_argument("--standby", help="the host of a standby")
     parser.add_argument(
         "cases", nargs="*", metavar="CLIENTS:MIX[:VARIANT]",
@@ -167,7 +169,9 @@ def main() -> None:
     cases = arguments.cases or [f"{n}:{mix}" for n in (1, 8, 64) for mix in MIXES[:3]] + ["64:both"]
 
     load = Load(arguments.graph, arguments.standby)
-    print(f"\n### {Path(arguments.graph).name.split('.')[0]}\n\n"
+    title = Path(arguments.graph).name.split(".")[0]
+    rates: Rates = {}
+    print(f"\n### {title}\n\n"
           "| clients | writes % | variant | our rate | twin's rate | ratio | first 5 s "
           "| our 99 % ms | ratio | applied | our WAL B a transaction |\n"
           "|--:|--:|---|--:|--:|--:|--:|--:|--:|--:|--:|",
@@ -185,6 +189,10 @@ def main() -> None:
                  f"{applied / published:.2f}" if published else "",
                  f"{ours.wal_bytes / ours.transactions:.0f}"]
         print("| " + " | ".join(cells) + " |", flush=True)
+        if mix != "both" and not variant:
+            rates.setdefault(mix, {})[int(clients)] = ours.rate, twin.rate
+    if arguments.chart and rates:
+        arguments.chart.write_text(rate_chart(title, rates))
     if not load.value("SELECT dnd_verify('live') AND builds = 1 FROM dnd_indexes"):
         raise RuntimeError("the index is wrong, or was built again")
 
