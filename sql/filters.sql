@@ -53,6 +53,8 @@ SELECT condition, try.* FROM unnest(ARRAY[
     -- A giant is scanned, unless another condition does better.
     $$connected('e', 5000, big)$$, $$two_edge_connected('e', 5000, big)$$,
     $$connected('e', 5000, big) AND big BETWEEN 3990 AND 4009$$,
+    -- Nor does it spoil a look-up, or multiply with another array.
+    $$connected('e', 9, big) AND big = 10$$, $$connected('e', 9, big) AND big IN (7, 8)$$,
     -- '09' names vertex 9, but does not equal it.
     $$connected('e', '9'::text, digits)$$,
     $$connected('e', 9, hashed)$$, $$big % 2 = 0 AND connected('e', 9, second)$$,
@@ -76,6 +78,16 @@ SELECT dnd_create_index('small');
 SELECT * FROM plan_of($$SELECT * FROM few JOIN nodes ON connected('small', key, int)$$);
 SELECT key, array_agg(big ORDER BY big)
 FROM few JOIN nodes ON connected('small', key, int) GROUP BY key ORDER BY key;
+INSERT INTO small SELECT 100, i FROM generate_series(104, 600, 4) i;
+SELECT size, plan_of.scans FROM unnest('{9,100}'::int[]) u, component_size('small', u) size,
+    plan_of(format($$SELECT * FROM few JOIN nodes ON key = int WHERE connected('small', %s, int)$$, u));
+SELECT * FROM try($$connected('small', 100, int) AND connected('small', 101, int)$$);
+CREATE FUNCTION explained(query text) RETURNS SETOF text LANGUAGE plpgsql
+    AS $$BEGIN RETURN QUERY EXECUTE 'EXPLAIN ' || query; END$$;
+SELECT count(*) AS arrays FROM explained($$SELECT * FROM nodes
+    WHERE connected('small', 100, int) AND connected('small', 101, int)$$) line,
+    regexp_matches(line, 'members', 'g');
+DELETE FROM small WHERE source = 100 AND target > 103;
 SELECT (plan_of(format('SELECT * FROM %s(%L, %s)', name, 'e', key))).expected_rows, name, key
 FROM unnest('{component_members,two_edge_component_members}'::text[]) name,
      unnest('{9,5000}'::int[]) key;
@@ -86,11 +98,12 @@ EXECUTE near_nine;
 BEGIN;
 INSERT INTO e VALUES (9, 12);
 EXECUTE near_nine;
+ROLLBACK;
 INSERT INTO e VALUES (9, 5000);
 SELECT scans FROM plan_of('EXECUTE near_nine');
 EXECUTE near_nine;
 SELECT scans FROM plan_of('EXECUTE near_nine');
-ROLLBACK;
+DELETE FROM e WHERE (source, target) = (9, 5000);
 EXECUTE near_nine;
 
 SET plan_cache_mode = force_generic_plan;
@@ -141,6 +154,19 @@ SELECT loaded, builds - :before AS builds FROM dnd_index_status('e');
 SELECT rows FROM try($$connected('e', 9, big)$$);
 SELECT count(*) FROM plan_of($$SELECT * FROM nodes WHERE connected('few', 9, big)$$);
 SELECT count(*) FROM plan_of($$SELECT * FROM nodes WHERE connected('e', 'nine', name)$$);
+
+-- Planning in a trigger does not cost it the one build that its statement needs.
+CREATE TABLE events (key bigint);
+CREATE FUNCTION count_near() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE 'SELECT count(*) FROM nodes WHERE connected(''e'', $1, big)' USING NEW.key;
+    RETURN NULL;
+END $$;
+CREATE TRIGGER count_near AFTER INSERT ON events FOR EACH ROW EXECUTE FUNCTION count_near();
+SELECT builds('e') AS before \gset
+WITH w AS (INSERT INTO e SELECT i, i + 1 FROM generate_series(20001, 20005) i)
+INSERT INTO events SELECT generate_series(20001, 20005);
+SELECT builds('e') - :before AS builds;
 
 -- Estimates tell nothing to a role that may not read the graph.
 CREATE ROLE regress_filter;

@@ -35,42 +35,37 @@ double mean_size(const graph::Graph& graph, const graph::DsTree& sets) {
 
 }  // namespace
 
-Estimates::Estimates(PlannerInfo* root, Node* edges, Level level) : root_(root), level_(level) {
+Estimates::Estimates(PlannerInfo* root, Node* edges, Node* key, Level level) {
     if (root == nullptr || !ActiveSnapshotSet() || IsParallelWorker())
         return;
     try {
         if (edges == nullptr)
-            open(default_graph(CallContext::now()));
+            look_at(default_graph(CallContext::now()), known_value(root, key), level);
         else if (const Const* relation = known_value(root, edges))
-            open(DatumGetObjectId(relation->constvalue));
+            look_at(DatumGetObjectId(relation->constvalue), known_value(root, key), level);
     } catch (const pg::Error&) {  // NOLINT(bugprone-empty-catch)
     }
 }
 
 // EXPLAIN shows the estimates, so they need the same privileges as an answer.
-void Estimates::open(Oid relation) {
+void Estimates::look_at(Oid relation, const Const* key, Level level) {
     Index& index = Index::of(relation);
-    std::shared_ptr<const Layout> layout = index.layout(callers_snapshot(), Index::Use::look_up);
-    if (obstacle_to_reading(*layout))
+    std::shared_ptr<const Layout> found = index.layout(callers_snapshot(), Index::Use::look_up);
+    if (obstacle_to_reading(*found))
         return;
-    layout_ = std::move(layout);
-    if (level_ == Level::connected || layout_->edges.definition.two_edge)
-        held_ = index.loaded_graph_for(callers_snapshot(), pg::Wait::yes);
-    if (held_)
-        open_ = {relation, layout_->edges.key_type, held_->graph.get(), layout_->edges.foldings};
-}
-
-double Estimates::size(Node* key) const {
-    constexpr double guess = 100;
-    if (!held_)
-        return guess;
-    const graph::DsTree& sets = open_.sets(level_);
-    const Const* value = known_value(root_, key);
-    // A key of another family would have to be parsed, which may fail.
-    if (value == nullptr || value->consttype != sql_type_of(open_.key_type))
-        return mean_size(*open_.graph, sets);
-    const Vertex vertex(open_, value->constvalue, value->consttype);
-    return vertex.is_lone() ? 1 : sets.size(vertex.id);
+    layout = std::move(found);
+    index.look_at_recent_graph(callers_snapshot(), [&](const graph::Graph& graph) {
+        const OpenGraph open{relation, layout->edges.key_type, &graph, layout->edges.foldings};
+        const graph::DsTree& sets = open.sets(level);
+        vertices = graph.keys().size();
+        // A key of another family would have to be parsed, which may fail.
+        if (key == nullptr || key->consttype != sql_type_of(open.key_type)) {
+            size = mean_size(graph, sets);
+            return;
+        }
+        const Vertex vertex(open, key->constvalue, key->consttype);
+        size = vertex.is_lone() ? 1 : sets.size(vertex.id);
+    });
 }
 
 }  // namespace dnd::api

@@ -12,28 +12,19 @@ extern "C" {
 
 namespace dnd::api {
 
-class Estimates {
-public:
-    // `edges` is an argument of the call, or null for the default graph.
-    Estimates(PlannerInfo* root, Node* edges, Level level);
+struct Estimates {
+    // `edges` and `key` are arguments of a call. The first is null for the default graph.
+    Estimates(PlannerInfo* root, Node* edges, Node* key, Level level);
 
     // Null unless the relation is known by now, and the user may read its index.
-    const Layout* layout() const { return layout_.get(); }
+    std::shared_ptr<const Layout> layout;
 
-    // Of the key's component. If the key is not known yet, that of a random vertex.
-    double size(Node* key) const;
-
-    // 0 if the index is not loaded.
-    double vertices() const { return held_ ? open_.graph->keys().size() : 0; }
+    // These two are a guess and 0 if the index is not loaded.
+    double size = 100;  // of the key's component, or of a random vertex's if the key is not known
+    double vertices = 0;
 
 private:
-    void open(Oid relation);
-
-    PlannerInfo* root_;
-    Level level_;
-    std::shared_ptr<const Layout> layout_;
-    std::shared_ptr<const SnapshotGraph> held_;
-    OpenGraph open_;
+    void look_at(Oid relation, const Const* key, Level level);
 };
 
 }  // namespace dnd::api

@@ -8,6 +8,8 @@ extern "C" {
 #include <utils/array.h>
 }
 
+#include <algorithm>
+
 namespace dnd::api {
 
 namespace {
@@ -62,6 +64,13 @@ graph::Key convert_argument(const OpenGraph& open, Datum value, Oid type) {
             return key_of(DirectFunctionCall1(int8in, string), INT8OID);
         return key_of(DirectFunctionCall1(uuid_in, string), UUIDOID);
     });
+}
+
+bool spells_like(Oid type, KeyType key_type, const Foldings& foldings) {
+    const Folding own = folding_of(type);
+    return key_type_of(type) == key_type &&
+           std::all_of(foldings.begin(), foldings.end(),
+                       [&](Folding folding) { return folding == Folding::none || folding == own; });
 }
 
 Datum array_of(std::span<Datum> values, Oid type) {

@@ -50,6 +50,9 @@ inline Oid sql_type_of(KeyType type) {
     return types.at(static_cast<std::size_t>(type));
 }
 
+// Whether a value of the type that names a vertex always equals the vertex's own spelling.
+bool spells_like(Oid type, KeyType key_type, const Foldings& foldings);
+
 Datum array_of(std::span<Datum> values, Oid type);
 
 // Makes results of one SQL type, in the current memory context.

@@ -16,8 +16,6 @@ extern "C" {
 #include <optimizer/paths.h>
 #include <optimizer/planmain.h>
 #include <parser/parse_coerce.h>
-#include <utils/array.h>
-#include <utils/plancache.h>
 #include <utils/selfuncs.h>
 }
 
@@ -99,7 +97,8 @@ Node* keep_narrow_columns(FunctionCallInfo support, const SupportRequestSimplify
             IsA(without_relabeling(static_cast<Node*>(linitial(cast->args))), Var))
             key = static_cast<Node*>(linitial(cast->args));
     }
-    if (keys == filter.keys || (filter.first_key != 0 && filter.edges == nullptr))
+    if (keys == filter.keys ||
+        (filter.first_key != 0 && (filter.edges == nullptr || !IsA(filter.edges, Const))))
         return nullptr;
     return pg::call([&]() -> Node* {
         const Oid twin = internal_function(
@@ -136,46 +135,78 @@ Node* estimate_selectivity(SupportRequestSelectivity& request, Level level) {
         ReleaseVariableStats(column);
         return count;
     });
-    const Estimates estimates(request.root, filter.edges, level);
-    request.selectivity = std::min(
-        1.0, estimates.size(filter.widened(given)) / std::max(distinct, estimates.vertices()));
+    const Estimates estimates(request.root, filter.edges, filter.widened(given), level);
+    request.selectivity = std::min(1.0, estimates.size / std::max(distinct, estimates.vertices));
     return reinterpret_cast<Node*>(&request);
 }
 
-// Whether a value of the type that names a vertex always equals the vertex's own spelling.
-bool spells_like(Oid type, KeyType key_type, const Foldings& foldings) {
-    const Folding own = folding_of(type);
-    return key_type_of(type) == key_type &&
-           std::all_of(foldings.begin(), foldings.end(),
-                       [&](Folding folding) { return folding == Folding::none || folding == own; });
+// If the clause is an operator or a function on the index's first column, which one.
+struct UseOfColumn {
+    UseOfColumn(Expr* clause, IndexOptInfo* index) {
+        const List* operands = NIL;
+        if (IsA(clause, OpExpr)) {
+            operands = castNode(OpExpr, clause)->args;
+            op = castNode(OpExpr, clause)->opno;
+        } else if (IsA(clause, ScalarArrayOpExpr)) {
+            operands = castNode(ScalarArrayOpExpr, clause)->args;
+            op = castNode(ScalarArrayOpExpr, clause)->opno;
+        } else if (IsA(clause, FuncExpr)) {
+            operands = castNode(FuncExpr, clause)->args;
+            function = castNode(FuncExpr, clause)->funcid;
+        }
+        bool matches = false;
+        for (int i = 0; i < list_length(operands); ++i)
+            matches |= match_index_to_operand(static_cast<Node*>(list_nth(operands, i)), 0, index);
+        if (!matches)
+            op = function = InvalidOid;
+    }
+
+    Oid op = InvalidOid;
+    Oid function = InvalidOid;
+};
+
+bool is_first_column(PlannerInfo* /*root*/, RelOptInfo* /*table*/, EquivalenceClass* /*equals*/,
+                     EquivalenceMember* member, void* index) {
+    return match_index_to_operand(reinterpret_cast<Node*>(member->em_expr), 0,
+                                  static_cast<IndexOptInfo*>(index));
 }
 
 // Inside pg::call(). The planner puts all conditions on an index into one path, so ours must not
-// spoil a path that is good without it.
-double rows_without_us(const SupportRequestIndexCondition& request) {
+// spoil a path that is good without it. A join would list the members for each of its look-ups, and
+// two arrays would be searched in all combinations.
+double most_members(const SupportRequestIndexCondition& request) {
     IndexOptInfo* index = request.index;
-    List* others = NIL;
-    for (int i = 0; i < list_length(index->indrestrictinfo); ++i) {
-        auto* other = list_nth_node(RestrictInfo, index->indrestrictinfo, i);
-        const List* operands = is_opclause(other->clause) ? castNode(OpExpr, other->clause)->args
-                               : IsA(other->clause, ScalarArrayOpExpr)
-                                   ? castNode(ScalarArrayOpExpr, other->clause)->args
-                                   : NIL;
-        for (int j = 0; j < list_length(operands); ++j) {
-            if (match_index_to_operand(static_cast<Node*>(list_nth(operands, j)), 0, index))
-                others = list_append_unique_ptr(others, other);
-        }
+    const int restrictions = list_length(index->indrestrictinfo);
+    const List* clauses = list_concat_copy(index->indrestrictinfo, index->rel->joininfo);
+    bool is_shared = index->rel->has_eclass_joins &&
+                     generate_implied_equalities_for_column(request.root, index->rel,
+                                                            is_first_column, index, nullptr) != NIL;
+    bool is_before_ours = true;
+    List* ranges = NIL;
+    for (int i = 0; i < list_length(clauses); ++i) {
+        auto* other = list_nth_node(RestrictInfo, clauses, i);
+        const UseOfColumn use(other->clause, index);
+        is_before_ours &= !equal(other->clause, request.node);
+        is_shared |= is_before_ours && use.function >= FirstNormalObjectId &&
+                     OidIsValid(get_func_support(use.function));
+        const int strategy = get_op_opfamily_strategy(use.op, request.opfamily);
+        if (strategy != InvalidStrategy && i >= restrictions)
+            is_shared = true;
+        else if (strategy == BTEqualStrategyNumber)
+            return 0;
+        else if (strategy != InvalidStrategy)
+            ranges = lappend(ranges, other);
     }
-    return index->tuples * clauselist_selectivity(request.root, others,
-                                                  static_cast<int>(index->rel->relid), JOIN_INNER,
-                                                  nullptr);
+    const double share = clauselist_selectivity(
+        request.root, ranges, static_cast<int>(index->rel->relid), JOIN_INNER, nullptr);
+    return std::max(few_members, is_shared ? 0 : share * index->tuples / rows_per_member);
 }
 
 // Text stands in for any key, so whether it can be compared as it is depends on the graph. The plan
 // must then be made again when that changes.
 bool can_compare_text(Oid type, const Filter& filter, const Estimates& estimates,
                       PlannerInfo* root) {
-    const Layout* layout = estimates.layout();
+    const Layout* layout = estimates.layout.get();
     if (layout == nullptr || (filter.edges != nullptr && !IsA(filter.edges, Const)) ||
         !spells_like(type, layout->edges.key_type, layout->edges.foldings))
         return false;
@@ -204,7 +235,7 @@ List* make_index_condition(FunctionCallInfo support, const SupportRequestIndexCo
         !pg::call(is_pseudo_constant_for_index, request.root, filter.edges, request.index))
         return NIL;
 
-    const Estimates estimates(request.root, filter.edges, level);
+    const Estimates estimates(request.root, filter.edges, given, level);
     const Oid column_type = request.index->opcintype[0];
     const Oid given_type = pg::call([=] { return getBaseType(exprType(given)); });
     const bool is_text = given_type == TEXTOID;
@@ -213,8 +244,7 @@ List* make_index_condition(FunctionCallInfo support, const SupportRequestIndexCo
                       !can_compare_text(type, filter, estimates, request.root)
                 : key_type_of(column_type) != key_type_of(type))
         return NIL;
-    const double size = estimates.size(given);
-    if (size > few_members && size * rows_per_member > pg::call(rows_without_us, request))
+    if (estimates.size > pg::call([&] { return most_members(request); }))
         return NIL;
 
     return pg::call([&]() -> List* {
@@ -228,11 +258,11 @@ List* make_index_condition(FunctionCallInfo support, const SupportRequestIndexCo
             return applyRelabelType(expression, wanted, -1, exprCollation(expression),
                                     COERCE_IMPLICIT_CAST, -1, false);
         };
-        List* arguments =
-            list_make4(filter.edges_argument(), as(type, given),
-                       makeBoolConst(level == Level::two_edge, false),
-                       makeConst(INT8OID, -1, InvalidOid, sizeof(int64),
-                                 Int64GetDatum(static_cast<int64>(size)), false, FLOAT8PASSBYVAL));
+        List* arguments = list_make4(
+            filter.edges_argument(), as(type, given),
+            makeBoolConst(level == Level::two_edge, false),
+            makeConst(INT8OID, -1, InvalidOid, sizeof(int64),
+                      Int64GetDatum(static_cast<int64>(estimates.size)), false, FLOAT8PASSBYVAL));
         auto* condition = makeNode(ScalarArrayOpExpr);
         condition->opno = equals;
         condition->opfuncid = get_opcode(equals);
@@ -267,8 +297,9 @@ Node* estimate_rows(SupportRequestRows& request, Level level) {
     if (!IsA(request.node, FuncExpr))
         return nullptr;
     const List* arguments = castNode(FuncExpr, request.node)->args;
-    request.rows = Estimates(request.root, static_cast<Node*>(linitial(arguments)), level)
-                       .size(static_cast<Node*>(lsecond(arguments)));
+    request.rows = Estimates(request.root, static_cast<Node*>(linitial(arguments)),
+                             static_cast<Node*>(lsecond(arguments)), level)
+                       .size;
     return reinterpret_cast<Node*>(&request);
 }
 
@@ -299,35 +330,6 @@ SQL_FUNCTION(plan_connected) {
 
 SQL_FUNCTION(plan_two_edge) {
     PG_RETURN_POINTER(answer_planner(fcinfo, Level::two_edge));
-}
-
-// members(edges, v, two_edge, expected size)
-SQL_FUNCTION(members) {
-    const OpenGraph& open = open_named_or_default(PG_GETARG_OID(0));
-    const graph::DsTree& sets = open.sets(PG_GETARG_BOOL(2) ? Level::two_edge : Level::connected);
-    const Oid type = pg::call(get_fn_expr_argtype, fcinfo->flinfo, 1);
-    const bool is_text = key_type_of(type) == KeyType::text;
-    if (is_text && !spells_like(type, open.key_type, open.foldings)) {
-        pg::call(ResetPlanCache);
-        throw pg::Error(ERRCODE_T_R_SERIALIZATION_FAILURE,
-                        "the keys of " + pg::quoted_name(open.relation) +
-                            " have changed their type since the statement was planned",
-                        {}, "The transaction might succeed if retried.");
-    }
-    const Vertex v(open, PG_GETARG_DATUM(1), is_text ? TEXTOID : type);
-    const std::uint32_t size = v.is_lone() ? 1 : sets.size(v.id);
-
-    // If the component has grown this much, a scan may serve the next execution better.
-    if (size > 100 * std::max(few_members, static_cast<double>(PG_GETARG_INT64(3))))
-        pg::call(ResetPlanCache);
-
-    KeyWriter write(open, type);
-    store::Vector<Datum> keys;
-    for (std::uint32_t i = 0; i < size; ++i) {
-        store::step();
-        keys.push_back(v.is_lone() ? write(v.key) : write(sets.member(v.id, i)));
-    }
-    return array_of({keys.data(), keys.size()}, type);
 }
 
 }  // namespace dnd::api

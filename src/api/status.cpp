@@ -52,7 +52,7 @@ private:
                 index.layout(snapshot, Index::Use::scan, pg::Wait::no);
             const LogReader keeps_others_from_locking_it(layout->log, pg::Wait::no);
             const bool may_read = !obstacle_to_reading(*layout);
-            std::shared_ptr<SnapshotGraph> held = index.loaded_graph_for(snapshot, pg::Wait::no);
+            std::shared_ptr<SnapshotGraph> held = index.loaded_graph_for(snapshot);
             if (!held)
                 return {false, may_read};
             if (may_read)

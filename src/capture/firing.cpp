@@ -1,9 +1,5 @@
 #include "capture/firing.h"
 
-extern "C" {
-#include <commands/copy.h>
-}
-
 #include <algorithm>
 #include <cstring>
 #include <map>
@@ -62,15 +58,6 @@ int trigger_loops() {
            trigger_loops(TopTransactionContext);
 }
 
-// COPY names the line in error messages for just as long as it reads rows.
-bool is_reading_copy_input() {
-    for (const ErrorContextCallback* at = error_context_stack; at != nullptr; at = at->previous) {
-        if (at->callback == CopyFromErrorCallback)
-            return true;
-    }
-    return false;
-}
-
 bool has_written_all_rows(const Statement& statement) {
     switch (statement.kind) {
         case Kind::writing:
@@ -89,8 +76,7 @@ bool has_written_all_rows(const Statement& statement) {
 void look_at_innermost() {
     const auto one = std::find_if(statements.rbegin(), statements.rend(),
                                   [](const auto& any) { return any.kind != Kind::capturing; });
-    if (one == statements.rend() || one->kind != Kind::opaque ||
-        (one->identity != &under_way_at_loading && (one->number != 0 || is_reading_copy_input())))
+    if (one == statements.rend() || one->kind != Kind::opaque)
         return;
     const int loops = trigger_loops();
     one->loops_outside = std::min(one->loops_outside, loops);

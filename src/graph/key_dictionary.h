@@ -109,7 +109,7 @@ public:
 
 private:
     // On average. One that is yet to be split has up to twice as many as one that has been.
-    static constexpr std::uint32_t keys_per_bucket = KeyBucket::slots / 2;
+    static constexpr std::uint32_t keys_per_bucket = 5;
 
     std::uint32_t bucket_of(std::uint64_t hash) const {
         const std::uint32_t mask = ~0U >> std::countl_zero(state_.last_bucket | 1);

@@ -105,15 +105,30 @@ void Index::refresh_layout(pg::Wait wait) {
 
 // Takes time for the transactions since the last check, and not for the partitions.
 bool Index::layout_still_reaches(Snapshot snapshot, pg::Wait wait) {
-    if (!layout_ || layout_->partitions.empty() || !reached_)
+    if (!layout_ || layout_->partitions.empty() || !layout_->new_leaves.empty() || !reached_)
         return false;
     Horizon horizon(snapshot);
     if (!horizon.includes(*reached_) ||
         !have_sent_invalidations(*reached_, horizon, layout_->partitions.size()) ||
         !layout_->revalidate_without_partitions(wait))
         return false;
+    if (!has_all_locks_)
+        unlocked_ = {GetCurrentStatementStartTimestamp(), horizon.rank(), snapshot->curcid,
+                     layout_->fingerprint};
     reached_ = std::move(horizon);
     return true;
+}
+
+// A statement asks again after one that it has called. Its graph must not have changed meanwhile.
+void Index::check_unlocked_answers(Snapshot snapshot) {
+    if (unlocked_->statement != GetCurrentStatementStartTimestamp() ||
+        unlocked_->fingerprint == layout_->fingerprint || layout_->own_since != FirstCommandId)
+        unlocked_.reset();
+    else if (Horizon(snapshot).rank() <= unlocked_->rank && snapshot->curcid <= unlocked_->command)
+        throw pg::Error(ERRCODE_T_R_SERIALIZATION_FAILURE,
+                        "could not serialize access due to concurrent change of a partition of " +
+                            pg::quoted_name(relation_),
+                        {}, "The transaction might succeed if retried.");
 }
 
 // A partition may be attached while a statement runs, which must not change its graph. Nor may
@@ -126,6 +141,8 @@ std::shared_ptr<const Layout> Index::layout(Snapshot snapshot, Use use, pg::Wait
     const std::pair statement(GetCurrentStatementStartTimestamp(), SnapshotKey(snapshot));
     if (lacks_locks || (statement != layout_checked_for_ && !layout_still_reaches(snapshot, wait)))
         refresh_layout(wait);
+    if (unlocked_ && has_all_locks_)
+        check_unlocked_answers(snapshot);
     layout_checked_for_ = statement;
     return layout_;
 }
@@ -195,8 +212,6 @@ bool Index::move(SnapshotGraph& held, const Target& target) {
 }
 
 bool Index::start_over(SnapshotGraph& held, const Target& target, bool may_build, pg::Wait wait) {
-    if (!held.graph)
-        held.graph = std::make_unique<graph::Graph>(slot_->chain());
     if (held.layout != layout_)
         held.layout = layout_;
     held.horizon = target.horizon;
@@ -219,17 +234,27 @@ bool Index::start_over(SnapshotGraph& held, const Target& target, bool may_build
     return move(held, target);
 }
 
+bool Index::find_slot(bool may_add) {
+    if (slot_)
+        return true;
+    slot_ = may_add ? SlotHandle::find_or_add(relation_, last_slot_)
+                    : SlotHandle::find(relation_, last_slot_);
+    if (slot_ && std::exchange(last_slot_, slot_->get()) != slot_->get())
+        spare_.reset();
+    return slot_.has_value();
+}
+
+Index::Held Index::take_spare() {
+    Held held = spare_ ? std::move(spare_) : std::make_shared<SnapshotGraph>();
+    if (!held->graph)
+        held->graph = std::make_unique<graph::Graph>(slot_->chain());
+    return held;
+}
+
 Index::Held Index::resolve(Snapshot snapshot, bool may_build, pg::Wait wait) {
     const Busy busy(*this);
-    if (!slot_) {
-        slot_ = may_build ? SlotHandle::find_or_add(relation_, last_slot_)
-                          : SlotHandle::find(relation_, last_slot_);
-        if (!slot_)
-            return nullptr;
-        if (std::exchange(last_slot_, slot_->get()) != slot_->get())
-            spare_.reset();
-    }
-
+    if (!find_slot(may_build))
+        return nullptr;
     if (wait == pg::Wait::yes)
         keep_following(*slot_);
 
@@ -253,7 +278,7 @@ Index::Held Index::resolve(Snapshot snapshot, bool may_build, pg::Wait wait) {
         ++graph_change_count;
         const bool has_moved = held && move(*held, target);
         if (!held)
-            held = spare_ ? std::move(spare_) : std::make_shared<SnapshotGraph>();
+            held = take_spare();
         if (!has_moved && !start_over(*held, target, may_build, wait))
             return nullptr;
     }
@@ -273,12 +298,32 @@ std::shared_ptr<SnapshotGraph> Index::graph_for(Snapshot snapshot) {
     return translate_engine_errors(relation_, [&] { return resolve(snapshot, has_all_locks_); });
 }
 
-std::shared_ptr<SnapshotGraph> Index::loaded_graph_for(Snapshot snapshot, pg::Wait wait) {
+std::shared_ptr<SnapshotGraph> Index::loaded_graph_for(Snapshot snapshot) {
     try {
-        return resolve(snapshot, false, wait);
+        return resolve(snapshot, false, pg::Wait::no);
     } catch (const store::OutOfPages&) {
         return nullptr;
     }
+}
+
+void Index::look_at_recent_graph(Snapshot snapshot,
+                                 const std::function<void(const graph::Graph&)>& visit) {
+    const Busy busy(*this);
+    if (!find_slot(false))
+        return;
+    Held held = take_spare();
+    SharedVersion shared(*layout_, *slot_, known_current_);
+    const Horizon horizon(snapshot);
+    try {
+        const bool may_advance =
+            layout_->own_since == FirstCommandId && log_reaches(snapshot, horizon);
+        if (may_advance ? shared.load_at_least(held->graph, horizon)
+                        : shared.attach_current(*held->graph).has_value())
+            visit(*held->graph);
+    } catch (const store::OutOfPages&) {  // NOLINT(bugprone-empty-catch): the execution reports it
+    }
+    held->graph->release();
+    spare_ = std::move(held);
 }
 
 void Index::let_go(std::shared_ptr<SnapshotGraph> held) {
@@ -375,6 +420,7 @@ void Index::release(bool committed) noexcept {
     is_in_use_ = false;
     doubt_layout();
     predicate_locked_ = 0;
+    unlocked_.reset();
     if (layout_ && layout_->own_since != FirstCommandId)
         layout_.reset();
 }

@@ -6,6 +6,7 @@
 #include "index/registry.h"
 #include "index/shared_version.h"
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -54,8 +55,13 @@ public:
     // build, and so a layout for Use::scan.
     std::shared_ptr<SnapshotGraph> graph_for(Snapshot snapshot);
 
-    // The same, but it never builds.
-    std::shared_ptr<SnapshotGraph> loaded_graph_for(Snapshot snapshot, pg::Wait wait);
+    // The same, but it never builds, and waits for no lock.
+    std::shared_ptr<SnapshotGraph> loaded_graph_for(Snapshot snapshot);
+
+    // For estimates. Visits the shared version, if there is one, after bringing it to the snapshot
+    // at least. It leaves the transaction's own graphs as they are.
+    void look_at_recent_graph(Snapshot snapshot,
+                              const std::function<void(const graph::Graph&)>& visit);
 
     // Releases a graph before the transaction ends, unless it has the transaction's own work.
     void let_go(std::shared_ptr<SnapshotGraph> held);
@@ -76,6 +82,9 @@ private:
 
     void refresh_layout(pg::Wait wait);
     bool layout_still_reaches(Snapshot snapshot, pg::Wait wait);
+    void check_unlocked_answers(Snapshot snapshot);
+    bool find_slot(bool may_add);
+    Held take_spare();
     Held resolve(Snapshot snapshot, bool may_build, pg::Wait wait = pg::Wait::yes);
     bool log_reaches(Snapshot snapshot, const Horizon& horizon);
     Held take_nearest(const Target& target);
@@ -101,6 +110,15 @@ private:
     std::vector<Held> graphs_;  // the most recently used last
     std::pair<TimestampTz, SnapshotKey> layout_checked_for_;
     std::uint64_t predicate_locked_ = 0;  // a fingerprint
+
+    // The latest snapshot that was answered without locks on the partitions.
+    struct UnlockedAnswer {
+        TimestampTz statement;
+        std::uint64_t rank;
+        CommandId command;
+        std::uint64_t fingerprint;
+    };
+    std::optional<UnlockedAnswer> unlocked_;
 };
 
 }  // namespace dnd

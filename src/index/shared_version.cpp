@@ -23,9 +23,19 @@ std::size_t most_kept_bytes() {
     return std::min(enough, max_memory_bytes() / 8);
 }
 
+// A version's note is its fingerprint, xmax and running transactions.
+std::optional<Horizon> horizon_if_of(graph::Graph& graph, std::uint64_t fingerprint) {
+    if (graph.fork().base() == store::Serial::none)
+        return std::nullopt;
+    graph::Graph::Note note;
+    graph.read_note(note);
+    if (note[0] != fingerprint)
+        return std::nullopt;
+    return Horizon(note[1], {note.data() + 2, note.size() - 2});
+}
+
 }  // namespace
 
-// A version's note is its fingerprint, xmax and running transactions.
 bool SharedVersion::publish(graph::Graph& graph, const Horizon& horizon, store::Serial expected,
                             std::uint64_t changes) const {
     graph::Graph::Note note{layout_.fingerprint, horizon.xmax};
@@ -39,13 +49,7 @@ bool SharedVersion::publish(graph::Graph& graph, const Horizon& horizon, store::
 }
 
 std::optional<Horizon> SharedVersion::horizon_of(graph::Graph& graph) const {
-    if (graph.fork().base() == store::Serial::none)
-        return std::nullopt;
-    graph::Graph::Note note;
-    graph.read_note(note);
-    if (note[0] != layout_.fingerprint)
-        return std::nullopt;
-    return Horizon(note[1], {note.data() + 2, note.size() - 2});
+    return horizon_if_of(graph, layout_.fingerprint);
 }
 
 std::optional<Horizon> SharedVersion::attach_current(graph::Graph& graph) {
@@ -55,13 +59,9 @@ std::optional<Horizon> SharedVersion::attach_current(graph::Graph& graph) {
 }
 
 std::optional<Horizon> SharedVersion::attach_with_other_partitions(graph::Graph& graph) {
-    if (attach_current(graph) || seen_ == store::Serial::none)
+    if (attach_current(graph))
         return std::nullopt;
-    graph::Graph::Note note;
-    graph.read_note(note);
-    if (note[0] != layout_.fingerprint_with(graph.tallies().list()))
-        return std::nullopt;
-    return Horizon(note[1], {note.data() + 2, note.size() - 2});
+    return horizon_if_of(graph, layout_.fingerprint_with(graph.tallies().list()));
 }
 
 // An older snapshot may still see a partition that is being detached, and must not bring it back.
@@ -272,6 +272,11 @@ bool SharedVersion::load(Graph& graph, const Horizon& horizon, pg::Wait wait) {
     }
 }
 
+bool SharedVersion::load_at_least(Graph& graph, const Horizon& horizon) {
+    only_advances_ = true;
+    return load(graph, horizon, pg::Wait::yes);
+}
+
 void SharedVersion::load_or_build(Graph& graph, const Horizon& horizon, Snapshot snapshot) {
     if (load(graph, horizon, pg::Wait::yes))
         return;
@@ -334,7 +339,6 @@ bool SharedVersion::load_from_before_partitions(Graph& graph, Snapshot snapshot)
 }
 
 Xid SharedVersion::advance(Snapshot snapshot) {
-    only_advances_ = true;
     const Horizon horizon(snapshot);
     auto graph = std::make_unique<graph::Graph>(slot_.chain());
     if (const std::optional<Horizon> from = attach_with_other_partitions(*graph)) {
@@ -348,7 +352,7 @@ Xid SharedVersion::advance(Snapshot snapshot) {
     }
     if (!attach_current(*graph))
         return horizon.xmin();
-    if (!load(graph, horizon, pg::Wait::yes)) {
+    if (!load_at_least(graph, horizon)) {
         const store::Serial failed = seen_;
         if (attach_current(*graph))  // else it has been replaced by one of a newer layout
             slot_.chain().evict(failed);

@@ -36,7 +36,11 @@ public:
     // Brings `graph` to the horizon by way of the log. False if that is impossible.
     bool load(Graph& graph, const Horizon& horizon, pg::Wait wait);
 
-    // The same, with a version of other partitions, an image and then a build as last resorts.
+    // The same, but a version that is ahead of the horizon will do.
+    bool load_at_least(Graph& graph, const Horizon& horizon);
+
+    // The same as load(), with a version of other partitions, an image and then a build as last
+    // resorts.
     void load_or_build(Graph& graph, const Horizon& horizon, Snapshot snapshot);
 
     // The same in this process. Those that pass the same lock take turns.
@@ -87,7 +91,7 @@ private:
     KnownCurrent& known_current_;
     store::Serial seen_ = store::Serial::none;  // current when we last looked
     bool seen_is_ahead_ = false;                // and of use to newer snapshots than ours
-    bool only_advances_ = false;                // the caller needs no graph
+    bool only_advances_ = false;                // a newer graph will do
 };
 
 }  // namespace dnd

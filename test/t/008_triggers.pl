@@ -286,6 +286,9 @@ for my $name (sort keys %truncated)
 		SQL
 }
 
+my $file = $node->basedir . '/rows';
+PostgreSQL::Test::Utils::append_to_file($file, "1\t2\n11\t2\n");
+
 # It loads the library, and writes a row that is not the statement's.
 my $before_statement = trigger('BEFORE INSERT ON g', 'look_in_insert()');
 my $audited =
@@ -296,6 +299,13 @@ is_exact(
 	'COPY after a BEFORE trigger',
 	"$g $parts; $before_statement; $audited",
 	"COPY g FROM stdin;\n1\t2\n11\t2\n\\.\n");
+is_exact(
+	"COPY in another COPY's BEFORE trigger",
+	"$g $parts; $other; CREATE TABLE input (id int);"
+	  . trigger('AFTER INSERT ON g FOR EACH ROW', q{run('INSERT INTO s.other VALUES (1)')}) . q{;}
+	  . trigger('AFTER INSERT ON other FOR EACH ROW') . q{;}
+	  . trigger('BEFORE INSERT ON input FOR EACH ROW', "run(\$\$COPY s.g FROM '$file'\$\$)"),
+	"COPY input FROM stdin;\n1\n\\.\n");
 my $unread = 'WITH w AS (INSERT INTO g VALUES (1, 2), (11, 2)) INSERT INTO other VALUES (1)';
 is_exact(
 	"an unread CTE after a BEFORE trigger, $_->[0]",

@@ -8,9 +8,14 @@ setup
     CREATE TABLE star_3 PARTITION OF star FOR VALUES IN (3);
     INSERT INTO star VALUES (0, 1), (0, 2), (0, 3);
     DO $$BEGIN PERFORM dnd_create_index('star'); END$$;
+    CREATE FUNCTION pause_and_ask() RETURNS bigint LANGUAGE plpgsql AS $$
+    BEGIN
+        PERFORM pg_advisory_xact_lock(1);
+        RETURN component_size('star', 0);
+    END $$;
 }
 
-teardown { DROP TABLE star; }
+teardown { DROP TABLE star; DROP FUNCTION pause_and_ask; }
 
 session reader
 setup { DO $$BEGIN PERFORM component_count('star'); END$$; }
@@ -20,10 +25,12 @@ step size       { SELECT component_size('star', 0); }
 step verify     { SELECT dnd_verify('star'); }
 step open       { DECLARE sizes CURSOR FOR SELECT component_size('star', i) FROM generate_series(0, 1) i; }
 step fetch      { FETCH sizes; }
+step nested     { SELECT component_size('star', i), pause_and_ask() FROM generate_series(0, 1) i; }
 step done       { COMMIT; }
 
 session other
 step begin    { BEGIN; }
+step hold     { DO $$BEGIN PERFORM pg_advisory_xact_lock(1); END$$; }
 step write    { INSERT INTO star VALUES (0, 11); }
 step truncate { TRUNCATE star_2; }
 step disable  { ALTER TABLE star_1 DISABLE TRIGGER USER; }
@@ -36,3 +43,6 @@ permutation committed size disable write enable size done
 permutation repeatable size truncate size done size
 permutation committed open fetch truncate fetch done size
 permutation committed size verify truncate done size
+
+# One statement must not see two graphs.
+permutation begin hold nested truncate commit size
