@@ -79,7 +79,8 @@ class Keys(Session):
                 3, partial(self.undone, "SELECT dnd_create_index('logins')"),
                 partial(self.undone, "CREATE INDEX ON logins (source, target)"),
                 partial(self.undone, "SELECT dnd_create_index('tenth')"))
-            yield Result(f"`dnd_create_index`, rows {order}", "a b-tree on both columns", ours, btree)
+            yield Result(f"`dnd_create_index`, rows {order}", "a b-tree on both columns",
+                         ours, btree)
             yield Result("the same", "a tenth of the rows", ours, tenth)
             self.run("SELECT dnd_create_index('logins')")
             yield Result("`dnd_verify`", "the build", self.seconds("SELECT dnd_verify('logins')"),
@@ -121,7 +122,8 @@ class Keys(Session):
                 PERFORM connected('{table}', 1, i); COMMIT; END LOOP; END $$""") / count
 
         for table, count in ("days", 365), ("day", 1):
-            self.run(f"CREATE TABLE {table} (source int, target int, day int) PARTITION BY LIST (day)")
+            self.run(f"""CREATE TABLE {table} (source int, target int, day int)
+                         PARTITION BY LIST (day)""")
             for day in range(count):
                 self.run(f"CREATE TABLE {table}_{day} PARTITION OF {table} FOR VALUES IN ({day})")
             self.run(f"""INSERT INTO {table} SELECT random() * 1e5, random() * 1e5, i % {count}
