@@ -1,6 +1,8 @@
 # Also builds in another folder: make -f path/to/Makefile
 top := $(patsubst %/,%,$(dir $(firstword $(MAKEFILE_LIST))))
 in_top = $(patsubst $(top)/%,%,$(wildcard $(top)/$(1)))
+# The PGXS of a server that was configured in its source folder does not set this itself.
+VPATH = $(top)
 
 EXTENSION = dndtree
 MODULE_big = dndtree
