@@ -136,7 +136,8 @@ my $expected = join q{|},
   'already moved to another partition',
   'prepared transaction with identifier', 'savepoint "s" does not exist',
   'connection to client lost', 'there is no transaction in progress',
-  'is not a PostgreSQL (?:backend|server) process', 'could not send signal';
+  'is not a PostgreSQL (?:backend|server) process', 'could not send signal',
+  'could not map dynamic shared memory segment';    # a parallel worker whose leader was cancelled
 my @complaints =
   grep { /\b(?:WARNING|ERROR|FATAL|PANIC|TRAP):|terminated by signal/ && !/$expected/ }
   split /\n/, slurp_file($node->logfile);
