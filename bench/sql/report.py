@@ -48,7 +48,7 @@ def rate_chart(title: str, rates: Rates) -> str:
         return f'<text x="{x:.0f}" y="{y:.0f}" {style}>{escape(words)}</text>'
 
     def y_of(rate: float) -> float:
-        return top + height * (1 - rate / ceiling)
+        return float(top + height * (1 - rate / ceiling))
 
     parts = [f'<svg xmlns="http://www.w3.org/2000/svg" width="{left + len(rates) * (width + gap)}" '
              f'height="{top + height + 45}" font-family="sans-serif" font-size="12">',

@@ -11,11 +11,10 @@ from functools import partial
 import psycopg
 
 import report
-from experiments import Result
+from report import Result
 from workbench import medians
 
 ROUNDS = 5
-TARGET = 1.5
 
 # Each view makes two edges from a record.
 VIEWS = {
@@ -98,7 +97,7 @@ class Shape:
                             ("bulk `UPDATE`", self.bulk_update),
                             ("`INSERT` and `COMMIT`", self.small_commits)):
             ours, theirs = medians(ROUNDS, partial(timer, "shaped"), partial(timer, "plain"))
-            yield Result(f"{name}: {work}", "a two-column table", ours, theirs, TARGET)
+            yield Result(f"{name}: {work}", "a two-column table", ours, theirs)
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import report
-from experiments import Result
+from report import Result
 from workbench import Workbench, medians
 
 STUDIES = 400
@@ -23,7 +23,7 @@ def each_edge(bench: Workbench, root: int) -> Iterator[Result]:
     ours, theirs = medians(
         5, partial(scan, f"cut_off_size('indexed', ARRAY[{root}], ARRAY[source, target])"),
         partial(scan, "is_bridge('indexed', source, target)"))
-    yield Result("`cut_off_size` for each edge", "`is_bridge`", ours, theirs, 20)
+    yield Result("`cut_off_size` for each edge", "`is_bridge`", ours, theirs)
 
 
 def several_edges(bench: Workbench, root: int) -> Iterator[Result]:
@@ -59,8 +59,7 @@ def several_edges(bench: Workbench, root: int) -> Iterator[Result]:
                 WHERE n = ({position}) % count GROUP BY study""")
         ours, theirs = medians(5, partial(study, ask), partial(study, write))
         bench.run("DROP TABLE losses")
-        yield Result(f"loss of 2 to 5 {name} edges", "DELETE, query, ROLLBACK TO",
-                     ours, theirs, 0.5)
+        yield Result(f"loss of 2 to 5 {name} edges", "DELETE, query, ROLLBACK TO", ours, theirs)
 
 
 def weak_points(bench: Workbench) -> Iterator[Result]:
