@@ -3,16 +3,22 @@
 
 #include "api/open_graph.h"
 
+#include <optional>
+
 namespace dnd::api {
 
 inline char* default_graph_setting = nullptr;
 
 Oid default_graph(const CallContext& context);
 
-// For the planner's functions, to which InvalidOid means the default.
-inline const OpenGraph& open_named_or_default(Oid relation) {
+inline const OpenGraph& open_named_or_default(std::optional<Oid> relation) {
     const CallContext context = CallContext::now();
-    return open_graph(OidIsValid(relation) ? relation : default_graph(context), context);
+    return open_graph(relation ? *relation : default_graph(context), context);
+}
+
+// For the functions that only plans call, to which InvalidOid means the default.
+inline const OpenGraph& open_for_plan(Oid relation) {
+    return open_named_or_default(OidIsValid(relation) ? std::optional(relation) : std::nullopt);
 }
 
 // Says that cached plans must be made again when the setting changes.

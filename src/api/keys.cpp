@@ -50,10 +50,14 @@ Oid declared_key_type(FunctionCallInfo fcinfo) {
     return its_type;
 }
 
+void refuse_argument(const OpenGraph& open, Oid type) {
+    refuse_type(open, type,
+                std::string("Cast the key, as in key::") + name_of(open.key_type) + ".");
+}
+
 graph::Key convert_argument(const OpenGraph& open, Datum value, Oid type) {
     if (type != TEXTOID && (type != UUIDOID || open.key_type != KeyType::uuid))
-        refuse_type(open, type,
-                    std::string("Cast the key, as in key::") + name_of(open.key_type) + ".");
+        refuse_argument(open, type);
     return pg::call([&] {
         if (open.foldings != Foldings{})
             return folded_argument(open, key_of(value, type));

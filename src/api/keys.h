@@ -13,6 +13,8 @@ namespace dnd::api {
 // The type of the function's last argument: bigint, text or uuid.
 Oid declared_key_type(FunctionCallInfo fcinfo);
 
+[[noreturn]] void refuse_argument(const OpenGraph& open, Oid type);
+
 graph::Key convert_argument(const OpenGraph& open, Datum value, Oid type);
 
 inline graph::Key key_argument(const OpenGraph& open, Datum value, Oid type) {

@@ -26,7 +26,7 @@ void doubt_plans(std::uint32_t size, std::int64_t expected) {
 
 // members(edges, v, two_edge, expected size)
 SQL_FUNCTION(members) {
-    const OpenGraph& open = open_named_or_default(PG_GETARG_OID(0));
+    const OpenGraph& open = open_for_plan(PG_GETARG_OID(0));
     const graph::DsTree& sets = open.sets(PG_GETARG_BOOL(2) ? Level::two_edge : Level::connected);
     const Oid type = pg::call(get_fn_expr_argtype, fcinfo->flinfo, 1);
     const bool is_text = key_type_of(type) == KeyType::text;

@@ -15,7 +15,8 @@ public:
     Arguments(FunctionCallInfo fcinfo, int keys)
         : fcinfo_(fcinfo),
           first_key_(PG_NARGS() - keys),
-          open(open_for_call()),
+          open(open_named_or_default(first_key_ == 0 ? std::nullopt
+                                                     : std::optional(PG_GETARG_OID(0)))),
           type(remembered_key_type(fcinfo)) {}
 
     graph::Key key(int i) const { return key_argument(open, value(i), type); }
@@ -23,13 +24,6 @@ public:
 
 private:
     Datum value(int i) const { return fcinfo_->args[first_key_ + i].value; }
-
-    const OpenGraph& open_for_call() const {
-        const CallContext context = CallContext::now();
-        return open_graph(
-            first_key_ == 0 ? default_graph(context) : DatumGetObjectId(fcinfo_->args[0].value),
-            context);
-    }
 
     FunctionCallInfo fcinfo_;
     int first_key_;
@@ -76,12 +70,10 @@ Datum compare_integers(FunctionCallInfo fcinfo, Level level) {
         fcinfo->flinfo->fn_extra = pg::make_in<Types>(fcinfo->flinfo->fn_mcxt, types);
     }
     const Types& types = *static_cast<const Types*>(fcinfo->flinfo->fn_extra);
-    const OpenGraph& open = open_named_or_default(PG_GETARG_OID(0));
-    const auto key = [&](int i) {
-        const std::int64_t integer = key_of(PG_GETARG_DATUM(i + 1), types[i]).integer();
-        return open.key_type == KeyType::integer ? graph::Key(integer)
-                                                 : convert_argument(open, 0, INT8OID);
-    };
+    const OpenGraph& open = open_for_plan(PG_GETARG_OID(0));
+    if (open.key_type != KeyType::integer)
+        refuse_argument(open, INT8OID);
+    const auto key = [&](int i) { return key_of(PG_GETARG_DATUM(i + 1), types[i]); };
     return BoolGetDatum(in_same_set(open, level, key(0), key(1)));
 }
 
