@@ -150,5 +150,16 @@ SELECT connected('gone', 1, 2);
 ROLLBACK;
 SELECT edges FROM dnd_indexes ORDER BY 1;
 
+-- A cursor's snapshot does not change with TRUNCATE, but what it sees does.
+DO $$
+DECLARE
+    verified boolean;
+BEGIN
+    FOR verified IN SELECT dnd_verify('fresh') FROM generate_series(1, 12) LOOP
+        TRUNCATE fresh;
+    END LOOP;
+    RAISE NOTICE 'verified: %', verified;
+END $$;
+
 DROP TABLE g, fresh;
 DROP ROUTINE extend, grow;

@@ -130,22 +130,28 @@ void on_transaction_event(XactEvent event, void* /*argument*/) {
     }
 }
 
+void doubt_layouts() noexcept {
+    for (Index* index : Index::in_use())
+        index->doubt_layout();
+}
+
 void on_subtransaction_event(SubXactEvent event, SubTransactionId subtransaction,
                              SubTransactionId /*parent*/, void* /*argument*/) {
     if (event != SUBXACT_EVENT_ABORT_SUB)
         return;
     own_changes().roll_back(subtransaction);
     forget_firing_statements(subtransaction);
-    for (Index* index : Index::in_use())
-        index->doubt_layout();
+    doubt_layouts();
 }
 
 // TRUNCATE may empty a table without starting a new command, so the snapshot does not show it.
 void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int part, void* argument) {
     if (next_access_hook != nullptr)
         next_access_hook(access, catalog, object, part, argument);
-    if (access == OAT_TRUNCATE)
+    if (access == OAT_TRUNCATE) {
         ++graph_change_count;
+        doubt_layouts();
+    }
     has_dropped_relation |= access == OAT_DROP && catalog == RelationRelationId;
 }
 

@@ -18,7 +18,7 @@ struct Statement {
     SubTransactionId subtransaction = GetCurrentSubTransactionId();
     std::uint64_t number = 0;  // until it starts to fire
 
-    int loops_outside = 0;  // for an opaque one; see trigger_loops()
+    int loops_outside = 0;  // for an opaque one; see TriggerLoops
 
     // For capturing, which is one statement's part in one table.
     Oid table = InvalidOid;
@@ -33,7 +33,7 @@ using Kind = Statement::Kind;
 auto& statements = *new std::vector<Statement>();  // the innermost last
 auto& queued_elsewhere = *new std::map<Oid, FiringWriters>();
 std::uint64_t last_number = 0;
-constexpr char under_way_at_loading = 0;  // its address is an identity
+TimestampTz loaded_in = 0;  // a client's statement; the address is the identity of what ran then
 
 // ExecutorFinish first runs the data-modifying CTEs that the query has not read to the end.
 bool has_finished_ctes(const EState& executor) {
@@ -45,18 +45,28 @@ bool has_finished_ctes(const EState& executor) {
 }
 
 // The loop that fires a statement's AFTER triggers has a memory context for just as long as it
-// runs.
-int trigger_loops(MemoryContext context) {  // NOLINT(misc-no-recursion): as deep as calls nest
-    int loops = std::strcmp(context->name, "AfterTriggerTupleContext") == 0 ? 1 : 0;
-    for (MemoryContext child = context->firstchild; child != nullptr; child = child->nextchild)
-        loops += trigger_loops(child);
-    return loops;
-}
+// runs. The next loop may get the same address, so those that we have seen are labelled.
+struct TriggerLoops {
+    TriggerLoops() {
+        if (PortalContext != nullptr)
+            count(PortalContext->parent);
+        count(TopTransactionContext);
+    }
 
-int trigger_loops() {
-    return (PortalContext != nullptr ? trigger_loops(PortalContext->parent) : 0) +
-           trigger_loops(TopTransactionContext);
-}
+    void count(MemoryContext context) {  // NOLINT(misc-no-recursion): as deep as calls nest
+        if (std::strcmp(context->name, "AfterTriggerTupleContext") == 0) {
+            ++(context->ident == nullptr ? fresh : known);
+            MemoryContextSetIdentifier(context, "seen by dndtree");
+        }
+        for (MemoryContext child = context->firstchild; child != nullptr; child = child->nextchild)
+            count(child);
+    }
+
+    int all() const { return known + fresh; }
+
+    int known = 0;
+    int fresh = 0;
+};
 
 bool has_written_all_rows(const Statement& statement) {
     switch (statement.kind) {
@@ -71,26 +81,27 @@ bool has_written_all_rows(const Statement& statement) {
     }
 }
 
-// An opaque statement can be judged only while it is the innermost. That from before loading may
-// stand for several, which fire one after another.
+// An opaque statement can be judged only while it is the innermost. Each loop gives it a new
+// number: an earlier one may have been that of a TRUNCATE in its BEFORE trigger, and the statement
+// from before loading may stand for several.
 void look_at_innermost() {
     const auto one = std::find_if(statements.rbegin(), statements.rend(),
                                   [](const auto& any) { return any.kind != Kind::capturing; });
     if (one == statements.rend() || one->kind != Kind::opaque)
         return;
-    const int loops = trigger_loops();
-    one->loops_outside = std::min(one->loops_outside, loops);
-    if (loops == one->loops_outside)
+    const TriggerLoops loops;
+    one->loops_outside = std::min(one->loops_outside, loops.known);
+    if (loops.all() == one->loops_outside)
         one->number = 0;
-    else if (one->number == 0)
+    else if (one->number == 0 || loops.fresh > 0)
         one->number = ++last_number;
 }
 
-void push(const Statement& statement) {
-    if (pg::trigger_depth() == 0)
-        note_finished(&under_way_at_loading);
+Statement& push(const Statement& statement) {
+    if (pg::trigger_depth() == 0 && GetCurrentStatementStartTimestamp() != loaded_in)
+        note_finished(&loaded_in);
     look_at_innermost();
-    statements.push_back(statement);
+    return statements.emplace_back(statement);
 }
 
 bool writes_to(const EState& executor, Oid table) {
@@ -122,15 +133,16 @@ void note_finishing(EState* statement) {
 }
 
 void note_copying(const void* statement) {
-    push({.kind = Kind::opaque,
-          .identity = statement,
-          .command = GetCurrentCommandId(false),
-          .loops_outside = trigger_loops()});
+    Statement& copy = push({Kind::opaque, statement, GetCurrentCommandId(false)});
+    copy.loops_outside = TriggerLoops().all();
 }
 
 void note_statements_under_way() {
-    if (pg::trigger_depth() > 0)
-        note_copying(&under_way_at_loading);
+    if (!IsTransactionState())
+        return;
+    loaded_in = GetCurrentStatementStartTimestamp();
+    note_copying(&loaded_in);
+    statements.back().subtransaction = TopSubTransactionId;
 }
 
 void note_capturing(const void* statement, Oid leaf, const TupleTableSlot* row, CommandId command) {

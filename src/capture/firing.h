@@ -32,7 +32,7 @@ void note_capturing(const void* statement, Oid leaf, const TupleTableSlot* row, 
 
 void note_finished(const void* statement) noexcept;
 
-// For a library that a trigger loads. No hook may be left to tell when those begin to fire.
+// For a library that a statement loads. No hook may be left to tell when those begin to fire.
 void note_statements_under_way();
 
 // The table has events queued by a statement that is over, or that we cannot follow. InvalidOid

@@ -225,14 +225,6 @@ is_exact(
 	SQL
 
 is_exact(
-	'that partition under COPY',
-	'CREATE TABLE whole (source int, target int) PARTITION BY LIST (source);'
-	  . 'CREATE TABLE beside PARTITION OF whole FOR VALUES IN (0);'
-	  . 'CREATE TABLE g PARTITION OF whole DEFAULT;'
-	  . trigger('AFTER INSERT ON beside FOR EACH ROW'),
-	"COPY whole FROM stdin;\n0\t1\n1\t2\n1\t3\n\\.\n",
-	1);
-is_exact(
 	'a referenced table that asks in an INSERT',
 	"$cascading;" . trigger('AFTER DELETE ON nodes FOR EACH ROW', 'look_in_insert()'),
 	'DELETE FROM nodes WHERE id <= 20', 1);
@@ -306,6 +298,27 @@ is_exact(
 	  . trigger('AFTER INSERT ON other FOR EACH ROW') . q{;}
 	  . trigger('BEFORE INSERT ON input FOR EACH ROW', "run(\$\$COPY s.g FROM '$file'\$\$)"),
 	"COPY input FROM stdin;\n1\n\\.\n");
+my $whole =
+	'CREATE TABLE whole (source int, target int) PARTITION BY LIST (source);'
+  . 'CREATE TABLE beside PARTITION OF whole FOR VALUES IN (0);'
+  . 'CREATE TABLE g PARTITION OF whole DEFAULT;'
+  . trigger('AFTER INSERT ON beside FOR EACH ROW');
+my $copied = "0\t1\n1\t2\n1\t3\n\\.\n";
+is_exact('an indexed partition under COPY', $whole, "COPY whole FROM stdin;\n$copied", 1);
+is_exact(
+	'COPY whose BEFORE trigger fires AFTER triggers',
+	"$whole; $other;"
+	  . trigger('AFTER TRUNCATE ON other') . q{;}
+	  . trigger('BEFORE INSERT ON whole', q{run('TRUNCATE s.other')}),
+	"COPY whole FROM stdin;\n$copied");
+is_exact('COPY whose condition loads the library',
+	$whole, "COPY whole FROM stdin WHERE connected('g', source, source);\n$copied");
+is_exact(
+	'an unread CTE that loads the library',
+	"$g; $other; CREATE FUNCTION ask() RETURNS int LANGUAGE plpgsql"
+	  . q{ AS 'BEGIN RETURN component_count(''g''); END';}
+	  . trigger('AFTER INSERT ON other FOR EACH ROW'),
+	'WITH a AS (INSERT INTO g VALUES (1, 2)), b AS (INSERT INTO other VALUES (ask())) SELECT');
 my $unread = 'WITH w AS (INSERT INTO g VALUES (1, 2), (11, 2)) INSERT INTO other VALUES (1)';
 is_exact(
 	"an unread CTE after a BEFORE trigger, $_->[0]",
