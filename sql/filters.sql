@@ -146,6 +146,21 @@ SELECT condition, try.* FROM unnest(ARRAY[
     $$connected('folded', 'k1', upper)$$, $$connected('folded', 'k1', any_case)$$,
     $$connected('t', 'k9', any_case)$$]) condition, try(condition);
 
+-- Grouping sets put NULL in place of the cast, and not of the column.
+SELECT int::bigint, connected('e', 9, int::bigint) FROM nodes WHERE int IN (7, 8)
+GROUP BY ROLLUP (int::bigint) ORDER BY 1;
+
+-- A statement that may check rows again lists only a small component.
+INSERT INTO e SELECT 0, 4 * i FROM generate_series(1, 59) i;
+SET cpu_tuple_cost = 1;
+SELECT query, scans -> -1 AS scan FROM unnest(ARRAY[
+    $$SELECT * FROM nodes WHERE connected('e', 0, big)$$,
+    $$SELECT * FROM nodes WHERE connected('e', 0, big) FOR UPDATE$$,
+    $$DELETE FROM nodes WHERE connected('e', 0, big)$$,
+    $$DELETE FROM nodes WHERE connected('e', 1000, big)$$]) query, plan_of(query);
+RESET cpu_tuple_cost;
+DELETE FROM e WHERE source = 0 AND target > 3;
+
 -- Planning starts no build, and reports no error.
 VACUUM FULL e;
 SELECT builds('e') AS before \gset

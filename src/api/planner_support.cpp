@@ -21,6 +21,7 @@ extern "C" {
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <initializer_list>
 
 namespace dnd::api {
@@ -83,11 +84,13 @@ struct Filter {
 };
 
 // An integer column reaches us inside a cast to bigint, and so would match no index. This calls a
-// twin of the function, which takes the column as it is.
+// twin of the function, which takes the column as it is. With grouping sets, the cast may be what
+// they set to NULL.
 Node* keep_narrow_columns(FunctionCallInfo support, const SupportRequestSimplify& request,
                           Level level) {
     const FuncExpr& call = *request.fcall;
-    if (call.funcresulttype != BOOLOID || request.root == nullptr || request.root->parse == nullptr)
+    if (call.funcresulttype != BOOLOID || request.root == nullptr ||
+        request.root->parse == nullptr || request.root->parse->groupingSets != NIL)
         return nullptr;
     const Filter filter(call.args);
     std::array<Node*, 2> keys = filter.keys;
@@ -171,6 +174,13 @@ bool is_first_column(PlannerInfo* /*root*/, RelOptInfo* /*table*/, EquivalenceCl
                                   static_cast<IndexOptInfo*>(index));
 }
 
+// For each row that another transaction has changed meanwhile, such a statement starts its scans
+// again, and so lists all the members.
+bool may_recheck_rows(const PlannerInfo& root) {
+    return root.rowMarks != NIL ||
+           (root.parse->commandType != CMD_SELECT && root.parse->commandType != CMD_INSERT);
+}
+
 // Inside pg::call(). The planner puts all conditions on an index into one path, so ours must not
 // spoil a path that is good without it. A join would list the members for each of its look-ups, and
 // two arrays would be searched in all combinations.
@@ -199,7 +209,10 @@ double most_members(const SupportRequestIndexCondition& request) {
     }
     const double share = clauselist_selectivity(
         request.root, ranges, static_cast<int>(index->rel->relid), JOIN_INNER, nullptr);
-    return std::max(few_members, is_shared ? 0 : share * index->tuples / rows_per_member);
+    double most = is_shared ? 0 : share * index->tuples / rows_per_member;
+    if (may_recheck_rows(*request.root))
+        most = std::min(most, 2 * std::sqrt(index->tuples));
+    return std::max(few_members, most);
 }
 
 // Text stands in for any key, so whether it can be compared as it is depends on the graph. The plan
