@@ -39,6 +39,10 @@ public:
                                                const graph::Key& u, const graph::Key& v) {
     const graph::DsTree& sets = open.sets(level);
     const graph::KeyDictionary& keys = open.graph->keys();
+    if (const graph::VertexId x = keys.find_serial(u); x != graph::VertexId::none) {
+        const graph::VertexId y = keys.find(v);
+        return y != graph::VertexId::none && sets.same(x, y);
+    }
     const graph::HashedKey hashed_u = keys.hashed(u);
     const graph::HashedKey hashed_v = keys.hashed(v);
     const graph::VertexId x = keys.candidate(hashed_u);

@@ -151,9 +151,10 @@ void Builder::sum_subtrees(std::span<const VertexId> component) {
         parent.label ^= node.label;
         if (!graph_->options().two_edge)
             continue;
-        node.label ^= has_parallel_rows_[index_of(*vertex)]
-                          ? tree_->adjacency_.label(*vertex, node.parent)
-                          : label_of(*vertex, node.parent);
+        const bool is_doubled = graph_->options().parallel_edges &&
+                                has_parallel_rows_[index_of(*vertex)] &&
+                                std::ranges::count(neighbours_[*vertex], node.parent) > 1;
+        node.label ^= label_of(*vertex, node.parent) | (is_doubled ? CoverLabels::doubled : 0);
     }
 }
 

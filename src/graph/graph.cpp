@@ -30,10 +30,11 @@ bool Graph::attach(store::PageId record) {
     const bool found = fork_.attach(record);
     if (found && fork_.base() == state_is_of_)
         return true;
-    state_is_of_ = fork_.base();
+    state_is_of_ = store::Serial::none;  // reading the state may throw
     if (has_unmatched_removals())
         unmatched_removals_ = {};
     state_ = found ? stored_state_[0] : State{state_.options, 0, 0, {}, {}};
+    state_is_of_ = fork_.base();
     return found;
 }
 

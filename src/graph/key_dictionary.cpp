@@ -19,6 +19,10 @@ KeyDictionary::KeyDictionary(store::Fork& fork, unsigned first_array, State& sta
       buckets_(fork.pages(first_array + 2)),
       overflows_(fork.pages(first_array + 3)) {}
 
+VertexId KeyDictionary::find_by_hash(const Key& key) const {
+    return find(hashed(key));
+}
+
 VertexId KeyDictionary::search(const KeyBucket& first, const HashedKey& key) const {
     for (const KeyBucket* bucket = &first;; bucket = overflows_.peek(bucket->overflow)) {
         for (unsigned left = bucket->match(KeyBucket::tag_of(key.hash)); left; left &= left - 1) {
@@ -43,12 +47,18 @@ bool KeyDictionary::has_long_key(const StringHead& head, const HashedKey& key) c
 }
 
 bool KeyDictionary::string_less(const StringHead& a, const StringHead& b) const {
+    using boost::endian::endian_reverse;
+    // The zeros after a short string sort first, and its length comes last.
+    if (!a.is_long() && !b.is_long()) {
+        const std::size_t i = a.words[0] != b.words[0] ? 0 : a.words[1] != b.words[1] ? 1 : 2;
+        return endian_reverse(a.words[i]) < endian_reverse(b.words[i]);
+    }
     const std::uint32_t common = words_for(std::min(a.length(), b.length()));
     for (std::uint32_t i = 0; i < common; ++i) {
         const std::uint64_t x = a.word(i, tail_of(a));
         const std::uint64_t y = b.word(i, tail_of(b));
         if (x != y)
-            return boost::endian::endian_reverse(x) < boost::endian::endian_reverse(y);
+            return endian_reverse(x) < endian_reverse(y);
     }
     return a.length() < b.length();
 }
@@ -187,7 +197,8 @@ VertexId KeyDictionary::add(const HashedKey& key) {
                 tails_.edit(head.tail_offset() + i) = key.tail_word(i);
         }
     }
-    buckets_.reach(0);
+    if (state_.size == 0)
+        buckets_.reach(0);
     link(vertex, key.hash);
     if (++state_.size / keys_per_bucket > state_.last_bucket)
         grow();

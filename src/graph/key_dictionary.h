@@ -35,7 +35,15 @@ public:
 
     [[gnu::always_inline]] HashedKey hashed(const Key& key) const { return {key, options_}; }
 
-    VertexId find(const Key& key) const { return find(hashed(key)); }
+    // The vertex of a serial key, which needs no hash. If this is none, the key may still be there.
+    [[gnu::always_inline]] VertexId find_serial(const Key& key) const {
+        return find_serial(static_cast<std::uint64_t>(key.integer()));
+    }
+
+    [[gnu::always_inline]] VertexId find(const Key& key) const {
+        const VertexId vertex = find_serial(key);
+        return vertex != VertexId::none ? vertex : find_by_hash(key);
+    }
     [[gnu::always_inline]] VertexId find(const HashedKey& key) const {
         const VertexId vertex = candidate(key);
         return vertex != VertexId::none && has_key(vertex, key) ? vertex : VertexId::none;
@@ -45,12 +53,8 @@ public:
     [[gnu::always_inline]] VertexId candidate(const HashedKey& key) const {
         if (state_.size == 0)
             return VertexId::none;
-        const std::uint64_t rank = key.head.words[0] - state_.first_key;
-        if (state_.ids_follow_keys && rank < index_of(state_.last_id)) {
-            const VertexId expected{static_cast<std::uint32_t>(rank + 1)};
-            if (integers_[expected] == key.head.words[0])
-                return expected;
-        }
+        if (const VertexId vertex = find_serial(key.head.words[0]); vertex != VertexId::none)
+            return vertex;
         const KeyBucket& bucket = *buckets_.peek(bucket_of(key.hash));
         const unsigned matches = bucket.match(KeyBucket::tag_of(key.hash));
         if (((matches & (matches - 1)) | bucket.overflow) != 0) [[unlikely]]
@@ -110,6 +114,15 @@ public:
 private:
     // On average. One that is yet to be split has up to twice as many as one that has been.
     static constexpr std::uint32_t keys_per_bucket = 5;
+
+    [[gnu::always_inline]] VertexId find_serial(std::uint64_t integer) const {
+        const std::uint64_t rank = integer - state_.first_key;
+        if (!state_.ids_follow_keys || rank >= index_of(state_.last_id))
+            return VertexId::none;
+        const VertexId expected{static_cast<std::uint32_t>(rank + 1)};
+        return integers_[expected] == integer ? expected : VertexId::none;
+    }
+    VertexId find_by_hash(const Key& key) const;
 
     std::uint32_t bucket_of(std::uint64_t hash) const {
         const std::uint32_t mask = ~0U >> std::countl_zero(state_.last_bucket | 1);
