@@ -5,6 +5,7 @@
 #include "pg/catalog.h"
 
 extern "C" {
+#include <catalog/partition.h>
 #include <catalog/pg_attrdef.h>
 #include <catalog/pg_inherits.h>
 #include <catalog/pg_proc.h>
@@ -55,7 +56,12 @@ void check_leaf(Oid relation, Relation leaf) {
             named() + " is unlogged.", "Run ALTER TABLE ... SET LOGGED on the primary.");
 }
 
-// Such DDL holds a lock on the leaves that conflicts with a writer's until it has sent its
+bool is_partition_of(Oid parent, Oid table) {
+    const std::optional<FormData_pg_class> row = pg::class_row(table);
+    return row && row->relispartition && pg::call(get_partition_parent, table, true) == parent;
+}
+
+// DDL on a trigger holds a lock on the leaves that conflicts with a writer's until it has sent its
 // invalidations.
 bool has_heard_of_all_commits(std::span<const Oid> relations) {
     if (RecoveryInProgress()) {
@@ -192,7 +198,7 @@ void Layout::add_table(Oid table, const std::string& capture_name, pg::Wait wait
     for (int i = 0; i < list_length(children); ++i) {
         const Oid partition = list_nth_oid(children, i);
         pg::lock_relation(partition, AccessShareLock, wait);
-        if (!pg::class_row(partition))  // it was dropped while we waited
+        if (!is_partition_of(table, partition))  // it was dropped or detached while we waited
             continue;
         locked_.push_back(partition);
         places_.try_emplace(partition, Place{table, place.capture});

@@ -44,7 +44,9 @@ bool has_exited(BackgroundWorkerHandle* worker) {
 }  // namespace
 
 void build_in_background(const Layout& layout, const SlotHandle& slot) {
-    if ((!layout.edges.runs_user_code && blocks_in(layout) <= few_blocks) ||
+    // In a worker, only a view's function can ask, and the worker might wait for itself.
+    if (this_process_build != nullptr ||
+        (!layout.edges.runs_user_code && blocks_in(layout) <= few_blocks) ||
         !pg::is_free(pg::LockPurpose::build, layout.capture))
         return;
     const Oid relation = layout.edges.definition.relation;

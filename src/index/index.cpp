@@ -112,27 +112,12 @@ bool Index::layout_still_reaches(Snapshot snapshot, pg::Wait wait) {
         !have_sent_invalidations(*reached_, horizon, layout_->partitions.size()) ||
         !layout_->revalidate_without_partitions(wait))
         return false;
-    if (!has_all_locks_)
-        unlocked_ = {GetCurrentStatementStartTimestamp(), horizon.rank(), snapshot->curcid,
-                     layout_->fingerprint};
     reached_ = std::move(horizon);
     return true;
 }
 
-// A statement asks again after one that it has called. Its graph must not have changed meanwhile.
-void Index::check_unlocked_answers(Snapshot snapshot) {
-    if (unlocked_->statement != GetCurrentStatementStartTimestamp() ||
-        unlocked_->fingerprint == layout_->fingerprint || layout_->own_since != FirstCommandId)
-        unlocked_.reset();
-    else if (Horizon(snapshot).rank() <= unlocked_->rank && snapshot->curcid <= unlocked_->command)
-        throw pg::Error(ERRCODE_T_R_SERIALIZATION_FAILURE,
-                        "could not serialize access due to concurrent change of a partition of " +
-                            pg::quoted_name(relation_),
-                        {}, "The transaction might succeed if retried.");
-}
-
-// A partition may be attached while a statement runs, which must not change its graph. Nor may
-// TRUNCATE come between two statements that share a snapshot, so those lock all partitions.
+// TRUNCATE must not come between two statements that share a snapshot, so those lock all
+// partitions.
 std::shared_ptr<const Layout> Index::layout(Snapshot snapshot, Use use, pg::Wait wait) {
     const Busy busy(*this);
     const bool is_in_cursor = ActivePortal != nullptr && ActivePortal->name[0] != '\0';
@@ -141,8 +126,7 @@ std::shared_ptr<const Layout> Index::layout(Snapshot snapshot, Use use, pg::Wait
     const std::pair statement(GetCurrentStatementStartTimestamp(), SnapshotKey(snapshot));
     if (lacks_locks || (statement != layout_checked_for_ && !layout_still_reaches(snapshot, wait)))
         refresh_layout(wait);
-    if (unlocked_ && has_all_locks_)
-        check_unlocked_answers(snapshot);
+    unlocked_.check(*layout_, snapshot);
     layout_checked_for_ = statement;
     return layout_;
 }
@@ -295,7 +279,11 @@ void Index::note_read(Snapshot snapshot) {
 
 std::shared_ptr<SnapshotGraph> Index::graph_for(Snapshot snapshot) {
     note_read(snapshot);
-    return translate_engine_errors(relation_, [&] { return resolve(snapshot, has_all_locks_); });
+    Held held =
+        translate_engine_errors(relation_, [&] { return resolve(snapshot, has_all_locks_); });
+    if (held && !has_all_locks_)
+        unlocked_.add(layout_, held->horizon);
+    return held;
 }
 
 std::shared_ptr<SnapshotGraph> Index::loaded_graph_for(Snapshot snapshot) {
@@ -420,7 +408,7 @@ void Index::release(bool committed) noexcept {
     is_in_use_ = false;
     doubt_layout();
     predicate_locked_ = 0;
-    unlocked_.reset();
+    unlocked_ = {};
     if (layout_ && layout_->own_since != FirstCommandId)
         layout_.reset();
 }

@@ -5,6 +5,7 @@
 #include "definition/layout.h"
 #include "index/registry.h"
 #include "index/shared_version.h"
+#include "index/unlocked_answers.h"
 
 #include <functional>
 #include <memory>
@@ -82,7 +83,6 @@ private:
 
     void refresh_layout(pg::Wait wait);
     bool layout_still_reaches(Snapshot snapshot, pg::Wait wait);
-    void check_unlocked_answers(Snapshot snapshot);
     bool find_slot(bool may_add);
     Held take_spare();
     Held resolve(Snapshot snapshot, bool may_build, pg::Wait wait = pg::Wait::yes);
@@ -110,15 +110,7 @@ private:
     std::vector<Held> graphs_;  // the most recently used last
     std::pair<TimestampTz, SnapshotKey> layout_checked_for_;
     std::uint64_t predicate_locked_ = 0;  // a fingerprint
-
-    // The latest snapshot that was answered without locks on the partitions.
-    struct UnlockedAnswer {
-        TimestampTz statement;
-        std::uint64_t rank;
-        CommandId command;
-        std::uint64_t fingerprint;
-    };
-    std::optional<UnlockedAnswer> unlocked_;
+    UnlockedAnswers unlocked_;
 };
 
 }  // namespace dnd

@@ -1,4 +1,4 @@
-# One row that makes a million edges.
+# One row that makes a million edges, and many rows that each call a function.
 use strict;
 use warnings;
 
@@ -38,6 +38,24 @@ $session->query_safe('COMMIT');
 my $state = q{SELECT component_size('members', 'range:1'), component_id('members', 'range:1'),
 	connected('members', 'member:1', 'member:2'), connected('members', 'member:2', 'member:1000001')};
 is(outcome($session, $state), '1000001|member:10|f|t', 'the edges are there');
+
+# jsonb_each_text() loses some memory with each call.
+$session->query_safe(<<~'SQL');
+	CREATE TABLE documents AS SELECT '{"a": "b"}'::jsonb AS doc FROM generate_series(1, 400000);
+	CREATE VIEW fields AS SELECT key AS source, value AS target FROM documents, jsonb_each_text(doc);
+	SQL
+my $builder = open_session($node, 'postgres');
+$pid = $builder->query_safe('SELECT pg_backend_pid()');
+$before = peak_megabytes() if defined $before;
+$builder->query_safe(q{SELECT dnd_create_index('fields')});
+SKIP:
+{
+	skip 'no /proc', 1 if !defined $before;
+	cmp_ok(peak_megabytes() - $before, '<', 90, 'a build does not keep what a function leaks');
+}
+is(outcome($builder, q{SELECT edge_count FROM dnd_index_status('fields')}),
+	400_000, 'and reads each row once');
+$builder->quit;
 
 # This row would take years, although the view keeps none of its edges.
 my $endless = 'INSERT INTO ranges VALUES (2, 2000000, 1e18)';

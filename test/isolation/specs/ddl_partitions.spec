@@ -25,6 +25,8 @@ session old
 step old_committed  { BEGIN ISOLATION LEVEL READ COMMITTED; }
 step old_repeatable { BEGIN ISOLATION LEVEL REPEATABLE READ; }
 step old_read       { TABLE tips; }
+step old_start      { DO $$BEGIN PERFORM 1; END$$; }
+step old_size       { SELECT component_size('star', 0); }
 step old_write      { INSERT INTO star VALUES (0, 12); }
 step old_commit     { COMMIT; }
 
@@ -34,6 +36,8 @@ step detach { ALTER TABLE star DETACH PARTITION star_2 CONCURRENTLY; }
 
 session new
 step new_read  { TABLE tips; }
+step new_hold  { BEGIN; LOCK star_2 IN ACCESS SHARE MODE; }
+step new_done  { COMMIT; }
 step new_write { INSERT INTO star VALUES (0, 11); }
 
 permutation old_committed old_read attach new_read old_read old_commit
@@ -41,3 +45,6 @@ permutation old_repeatable old_read attach new_write new_read old_read old_commi
 permutation old_committed old_read detach new_write new_read old_read old_commit new_read
 permutation old_repeatable old_read detach new_write new_read old_read new_read old_commit old_read
 permutation old_repeatable old_write detach new_read old_read old_commit new_read
+
+# The partition leaves while the reader waits for its lock.
+permutation old_repeatable old_start new_hold detach old_size(detach) new_done old_read old_commit
