@@ -62,5 +62,16 @@ CREATE TABLE numbers AS SELECT 1 AS source, 2 AS target;
 SELECT dnd_create_index('numbers');
 SELECT * FROM bridges('numbers', NULL::email);
 
+-- A body that is a string finds citext's operators only by its own search_path.
+CREATE FUNCTION as_string(email) RETURNS boolean LANGUAGE sql IMMUTABLE AS $$SELECT $1 <> 'ann'$$;
+SET search_path = folded, public, elsewhere;
+CREATE FUNCTION as_parsed(email) RETURNS boolean IMMUTABLE RETURN $1 <> 'nobody';
+CREATE TABLE known AS SELECT 'Ann'::email AS source, 'Bob'::email AS target;
+CREATE VIEW usable AS SELECT * FROM known WHERE as_string(source) AND as_parsed(target);
+SELECT dnd_create_index('usable');
+ALTER FUNCTION as_string(email) SET search_path FROM CURRENT;
+SELECT dnd_reindex('usable');
+SELECT connected('usable', 'ann', 'bob'), (SELECT count(*) FROM usable);
+
 SET client_min_messages = warning;
 DROP SCHEMA folded, elsewhere CASCADE;

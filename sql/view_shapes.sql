@@ -37,6 +37,8 @@ INSERT INTO shape VALUES
     ('composites', 'SELECT x, y FROM a, unnest(spots)'),
     ('fields', 'SELECT (steps(xs)).* FROM a'),
     ('column_list', 'SELECT l, r FROM a, around(n) AS (l int, r int)'),
+    ('relabeled', $$SELECT k::text, v FROM b,
+         unnest(ARRAY[(n, word), NULL, (1, 'x'::varchar(9))]) u (k int, v text)$$),
     ('expanded', 'SELECT cardinality(grown(g)), cardinality(g) FROM a, grown(xs) g'),
     ('guarded', $$SELECT id::text, e FROM a, jsonb_array_elements_text(doc) e
          WHERE jsonb_typeof(doc) = 'array' AND e <> '3'$$),

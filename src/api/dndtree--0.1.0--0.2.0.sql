@@ -206,10 +206,12 @@ GRANT USAGE ON SCHEMA dndtree_internal TO PUBLIC;
 -- This one allows nothing on a view.
 GRANT REFERENCES ON dnd_memory TO PUBLIC;
 
--- Whatever ALTER DEFAULT PRIVILEGES says, everybody's DDL and plans call these.
+-- Whatever ALTER DEFAULT PRIVILEGES says, everybody's DDL, plans and status views call these.
 GRANT EXECUTE ON FUNCTION
     dndtree_internal.load, dndtree_internal.follow_ddl, dndtree_internal.members,
-    dndtree_internal.connected, dndtree_internal.two_edge_connected TO PUBLIC;
+    dndtree_internal.connected, dndtree_internal.two_edge_connected,
+    dndtree_internal.index_status, dndtree_internal.index_statistics,
+    dndtree_internal.memory_status TO PUBLIC;
 
 -- Take back what ALTER DEFAULT PRIVILEGES has given away.
 DO $$

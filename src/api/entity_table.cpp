@@ -125,9 +125,10 @@ void EntityTable::refuse(int code, const std::string& detail, const std::string&
 }
 
 void EntityTable::refuse_default(const std::string& detail) const {
-    throw pg::Error(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
-                    "could not draw a new entity id for " + pg::quoted_name(relation_->rd_id),
-                    detail, "If the default is a sequence, move it past all ids with setval().");
+    throw pg::Error(
+        ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
+        "could not draw a new entity id for " + pg::quoted_name(relation_->rd_id), detail,
+        "If the default is a sequence, use setval() to move it past all ids ever used.");
 }
 
 void EntityTable::check_vertex_column() {

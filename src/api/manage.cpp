@@ -9,9 +9,16 @@
 
 extern "C" {
 #include <catalog/pg_inherits.h>
+#include <catalog/pg_language.h>
+#include <catalog/pg_proc.h>
 #include <commands/tablecmds.h>
+#include <parser/parse_coerce.h>
 #include <tcop/utility.h>
+#include <utils/regproc.h>
 }
+
+#include <algorithm>
+#include <set>
 
 #include "graph/verifier.h"
 
@@ -58,9 +65,45 @@ std::vector<Oid> lock_tables_of(Oid relation, const char* verb) {
     return topmost_of(tables);
 }
 
+// Whether the function's body is a string that needs the caller's search_path to find operators
+// for its arguments. Without it, citext quietly gets those of text.
+bool relies_on_search_path(Oid function) {
+    const pg::CachedRow row(PROCOID, function);
+    const auto& form = pg::form_of<FormData_pg_proc>(row.tuple());
+    return pg::call([&] {
+        bool has_no_settings = false;
+        const Datum settings =
+            SysCacheGetAttr(PROCOID, row.tuple(), Anum_pg_proc_proconfig, &has_no_settings);
+        const auto is_cast_to_text = [](Oid type) {
+            const Oid base_type = getBaseType(type);
+            return base_type >= FirstNormalObjectId && IsBinaryCoercible(base_type, TEXTOID);
+        };
+        return form.prolang != ClanguageId && form.prolang != INTERNALlanguageId &&
+               heap_attisnull(row.tuple(), Anum_pg_proc_prosqlbody, nullptr) &&
+               std::any_of(form.proargtypes.values, form.proargtypes.values + form.pronargs,
+                           is_cast_to_text) &&
+               (has_no_settings ||
+                strstr(OidOutputFunctionCall(F_ARRAY_OUT, settings), "search_path=") == nullptr);
+    });
+}
+
+void warn_of_search_path(Oid function) {
+    ereport(
+        WARNING,
+        errmsg("function %s may give the dndtree index other results than it gives a query",
+               format_procedure(function)),
+        errdetail("It runs with pg_catalog alone in search_path, where its argument has the "
+                  "operators of type text."),
+        errhint("Run ALTER FUNCTION %s SET search_path FROM CURRENT;", format_procedure(function)));
+}
+
 void install_and_build(const Definition& definition, const std::vector<Oid>& tables,
                        FunctionCallInfo fcinfo) {
     const EdgeSource checked(definition);
+    for (const Oid function : std::set(checked.functions.begin(), checked.functions.end())) {
+        if (relies_on_search_path(function))
+            pg::call(warn_of_search_path, function);
+    }
     install_triggers(definition, tables, pg::call(get_func_namespace, fcinfo->flinfo->fn_oid));
     Index::of(definition.relation).build_for_commit();
 }

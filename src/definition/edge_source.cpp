@@ -131,14 +131,15 @@ std::vector<Oid> distinct_tables(const std::vector<Branch>& branches) {
     return tables;
 }
 
-// Such as AT TIME ZONE. It passes for immutable, although what an abbreviation means is a setting.
-bool may_name_time_zone(Oid function) {
+// Such functions pass for immutable. But age() reads the connection's time zone, and AT TIME ZONE
+// its abbreviations.
+bool may_read_time_zone(Oid function) {
     Oid* types = nullptr;
     int count = 0;
     const Oid result = get_func_signature(function, &types, &count);
     const auto takes = [&](Oid type) { return std::count(types, types + count, type) > 0; };
-    return takes(TEXTOID) &&
-           (result == TIMESTAMPTZOID || takes(TIMESTAMPTZOID) || takes(TIMETZOID));
+    return (takes(TIMESTAMPTZOID) && result != BOOLOID) ||
+           (takes(TEXTOID) && (result == TIMESTAMPTZOID || takes(TIMETZOID)));
 }
 
 }  // namespace
@@ -283,7 +284,7 @@ void EdgeSource::note_functions(Node* expression) {
     for (int i = 0; i < list_length(facts.functions); ++i) {
         const Oid function = functions.emplace_back(list_nth_oid(facts.functions, i));
         if (function < FirstNormalObjectId) {
-            runs_user_code |= pg::call(may_name_time_zone, function);
+            runs_user_code |= pg::call(may_read_time_zone, function);
             continue;
         }
         runs_user_code = true;

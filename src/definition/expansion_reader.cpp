@@ -3,7 +3,9 @@
 extern "C" {
 #include <executor/executor.h>
 #include <funcapi.h>
+#include <parser/parse_coerce.h>
 #include <utils/expandeddatum.h>
+#include <utils/typcache.h>
 }
 
 #include <utility>
@@ -20,6 +22,27 @@ std::span<T> zeroed_array(int count) {
 MemoryContext make_child_context() {
     return AllocSetContextCreateInternal(CurrentMemoryContext, "dndtree expansion",
                                          ALLOCSET_DEFAULT_SIZES);
+}
+
+// A definition list may call a record's varchar field text, for example. A record that does not fit
+// is left as it is, and reading the field reports that.
+Datum with_columns(TupleDesc wanted, Datum record) {
+    HeapTupleHeader row = DatumGetHeapTupleHeader(record);
+    if (HeapTupleHeaderGetTypMod(row) == wanted->tdtypmod)
+        return record;
+    TupleDesc actual =
+        lookup_rowtype_tupdesc(HeapTupleHeaderGetTypeId(row), HeapTupleHeaderGetTypMod(row));
+    bool fits = actual->natts == wanted->natts;
+    for (int i = 0; fits && i < wanted->natts; ++i)
+        fits = IsBinaryCoercible(TupleDescAttr(actual, i)->atttypid,
+                                 TupleDescAttr(wanted, i)->atttypid);
+    ReleaseTupleDesc(actual);
+    if (!fits)
+        return record;
+    row = DatumGetHeapTupleHeaderCopy(record);
+    HeapTupleHeaderSetTypeId(row, wanted->tdtypeid);
+    HeapTupleHeaderSetTypMod(row, wanted->tdtypmod);
+    return PointerGetDatum(row);
 }
 
 }  // namespace
@@ -53,7 +76,7 @@ ExpansionReader::ExpansionReader(const Expansion& planned, ExprContext* context)
         calls_[i].set = ExecInitFunctionResultSet(expression, context, nullptr);
         // A function that returns record learns its columns from the definition list in FROM.
         if (function->funccolnames != NIL)
-            calls_[i].set->funcResultDesc = BlessTupleDesc(
+            calls_[i].columns = calls_[i].set->funcResultDesc = BlessTupleDesc(
                 BuildDescFromLists(function->funccolnames, function->funccoltypes,
                                    function->funccoltypmods, function->funccolcollations));
     }
@@ -101,6 +124,8 @@ bool ExpansionReader::next_of_functions() {
         if (!call.is_done && call.set != nullptr) {
             value =
                 ExecMakeFunctionResultSet(call.set, context_, argument_memory_, &is_null, &state);
+            if (call.columns != nullptr && state != ExprEndResult && !is_null)
+                value = with_columns(call.columns, value);
         } else if (!call.is_done) {
             value = ExecEvalExpr(call.single, context_, &is_null);
             state = ExprSingleResult;

@@ -35,6 +35,7 @@ private:
         SetExprState* set;
         ExprState* single;
         bool is_done;
+        TupleDesc columns;  // of a definition list
     };
 
     bool next_of_functions();

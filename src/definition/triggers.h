@@ -3,7 +3,8 @@
 //
 //   CREATE TRIGGER "!dndtree_N" AFTER INSERT OR UPDATE OR DELETE ON <table>
 //       FOR EACH ROW EXECUTE FUNCTION dnd_capture();           -- ENABLE ALWAYS
-//   CREATE TRIGGER "!dndtree_N_definition" AFTER UPDATE OF <source>, <target> ON <relation>
+//   CREATE TRIGGER "!dndtree_N_definition" AFTER UPDATE OF <source>, <target> [OR TRUNCATE]
+//       ON <relation>
 //       FOR EACH STATEMENT EXECUTE FUNCTION dnd_definition('two_edge', 'parallel_edges');
 //
 // A view has a capture trigger of the same name on each of its tables.

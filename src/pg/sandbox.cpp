@@ -58,16 +58,21 @@ public:
 private:
     static bool is_connections_own(GucSource source) { return source > PGC_S_DATABASE; }
 
+    // Each value in turn, as when a connection starts, since a DateStyle may give only one half.
     const char* configured() {
-        if (configured_ == nullptr || read_at_ != PgReloadTime) {
-            const char* value = value_for_database(name);
-            if (value == nullptr)
-                value = configured_value(name);
-            if (value == nullptr)  // only timezone_abbreviations has no boot value
-                value = setting_->boot_val != nullptr ? setting_->boot_val : "Default";
-            configured_ = MemoryContextStrdup(TopMemoryContext, value);
-            read_at_ = PgReloadTime;
+        if (configured_ != nullptr && read_at_ == PgReloadTime)
+            return configured_;
+        const int level = NewGUCNestLevel();
+        // Only timezone_abbreviations has no boot value.
+        for (const char* value : {setting_->boot_val != nullptr ? setting_->boot_val : "Default",
+                                  configured_value(name), value_for_database(name)}) {
+            if (value != nullptr)
+                set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true,
+                                  DEBUG1, false);
         }
+        configured_ = MemoryContextStrdup(TopMemoryContext, *setting_->variable);
+        read_at_ = PgReloadTime;
+        AtEOXact_GUC(false, level);
         return configured_;
     }
 

@@ -140,6 +140,7 @@ $node->safe_psql('postgres', 'CREATE ROLE stranger; CREATE DATABASE prepared');
 $node->safe_psql('prepared', <<~'SQL');
 	ALTER DEFAULT PRIVILEGES GRANT ALL ON SCHEMAS TO stranger;
 	ALTER DEFAULT PRIVILEGES GRANT ALL ON TABLES TO stranger, PUBLIC;
+	ALTER DEFAULT PRIVILEGES REVOKE EXECUTE ON FUNCTIONS FROM PUBLIC;
 	CREATE FUNCTION format(text, text, text, text) RETURNS text LANGUAGE plpgsql
 	    AS $$BEGIN RAISE 'the installation ran a function from its schema'; END$$
 	SQL
@@ -147,6 +148,11 @@ install($node, 'prepared');
 is($node->safe_psql('prepared', <<~'SQL'), 'f|f', 'default privileges do not open the log');
 	SELECT has_schema_privilege('stranger', 'dndtree_internal', 'CREATE'),
 	       has_table_privilege('stranger', 'dndtree_internal.change_log', 'SELECT')
+	SQL
+is($node->safe_psql('prepared', <<~'SQL'), "0\n1", 'nor close the status views');
+	SET ROLE pg_monitor;
+	SELECT count(*) FROM (SELECT FROM dnd_indexes UNION ALL SELECT FROM dnd_stat_indexes) both_views;
+	SELECT count(*) FROM dnd_memory
 	SQL
 
 is_clean_log($node);

@@ -124,7 +124,7 @@ sql(<<~'SQL');
 	    AS 'BEGIN RETURN $1::text; END';
 	CREATE FUNCTION parsed(text) RETURNS text LANGUAGE plpgsql IMMUTABLE
 	    AS 'BEGIN RETURN extract(epoch FROM $1::timestamptz); END';
-	ALTER DATABASE postgres SET DateStyle = 'SQL, DMY'
+	ALTER DATABASE postgres SET DateStyle = 'DMY'
 	SQL
 my @settings = (
 	[ 'bytea_output=escape', 'bytea', 'abc', 'a::text' ],
@@ -137,6 +137,10 @@ my @settings = (
 	[
 		'timezone_abbreviations=India', 'timestamptz',
 		'2020-01-01 20:00+00', q{extract(day FROM a AT TIME ZONE 'IST')::text}
+	],
+	[
+		'TimeZone=America/Lima', 'timestamptz',
+		'2020-03-01 02:00+00', q{extract(day FROM age('2020-03-30 02:00+00', a))::text}
 	],
 	[ 'DateStyle=German', 'date', '2020-01-02', 'spelled(a)' ],
 	[ 'TimeZone=America/Lima', 'timestamptz', '2020-01-02 03:04+00', 'spelled(a)' ]);
