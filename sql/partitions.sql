@@ -34,6 +34,22 @@ WHEN NOT MATCHED THEN INSERT VALUES (25, n, 1);
 TABLE state;
 SELECT builds('calls'), builds('odd_days'), builds('calls_2');
 
+-- GRANT rewrites a partition's catalog row, but gives it no new file. Once committed it costs no
+-- build. Its own transaction builds once.
+GRANT SELECT ON calls_0 TO PUBLIC;
+TABLE state;
+SELECT builds('calls'), builds('odd_days'), builds('calls_2');
+BEGIN;
+INSERT INTO calls VALUES (1, 1, 50);
+GRANT INSERT ON calls_0 TO PUBLIC;
+INSERT INTO calls VALUES (1, 50, 51);
+TABLE state;
+DELETE FROM calls WHERE target >= 50;
+TABLE state;
+COMMIT;
+TABLE state;
+SELECT builds('calls'), builds('odd_days'), builds('calls_2');
+
 -- A new partition is followed from its first row, and an attached one brings its rows.
 CREATE TABLE calls_3 PARTITION OF calls FOR VALUES FROM (30) TO (40);
 INSERT INTO calls_3 VALUES (31, 9, 10);

@@ -45,12 +45,20 @@ $slow->query_safe('BEGIN;' . join q{},
 	map { "SAVEPOINT s; INSERT INTO links VALUES (1, 100 + $_);" } 1 .. 70);
 replicate('INSERT INTO links VALUES (2, 3)');
 is(outcome($reader, $size), 3, 'a running transaction is not seen');
+my $exported = outcome($snapshot, 'BEGIN; SELECT pg_export_snapshot()');
+my $importer = open_session($standby);
+outcome($importer, "BEGIN ISOLATION LEVEL REPEATABLE READ; SET TRANSACTION SNAPSHOT '$exported'");
+outcome($snapshot, 'COMMIT');
 $slow->query_safe(q{ROLLBACK TO s; PREPARE TRANSACTION 'slow'});
 replicate('INSERT INTO links VALUES (3, 4)');
 is(outcome($snapshot, "BEGIN ISOLATION LEVEL REPEATABLE READ; $size"), 4, 'nor a prepared one');
 replicate(q{COMMIT PREPARED 'slow'});
 is(outcome($reader, $size), 73, 'until it commits');
 is(outcome($snapshot, "$size; COMMIT"), 4, 'and then only by later snapshots');
+
+# An export may leave out the running transactions, and then a scan is no oracle either.
+like(outcome($importer, $size), qr/^(3|40001)$/, 'not by an imported one that had overflowed');
+$importer->quit;
 
 # This snapshot first asks when the shared version has long moved on.
 replicate('DELETE FROM links WHERE target > 100');

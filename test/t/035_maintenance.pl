@@ -261,7 +261,33 @@ for my $command (
 	is($node->psql('app', $command), 0, "without the library: $command");
 }
 $_->quit for $one, $two;
-is_clean_log($node, qr/cannot reindex|skipping reindex|no privileges were granted/);
+
+# The update wants to give the log to the bootstrap superuser, which takes a lock.
+sql('CREATE ROLE creator SUPERUSER');
+sql('CREATE DATABASE outdated');
+$node->safe_psql('outdated', <<~'SQL');
+	SET ROLE creator;
+	CREATE EXTENSION dndtree VERSION '0.1.0';
+	CREATE TABLE links (source int, target int);
+	SELECT dnd_create_index('links');
+	BEGIN;
+	INSERT INTO links VALUES (1, 2);
+	PREPARE TRANSACTION 'writer'
+	SQL
+my ($printed, $warned);
+$node->psql(
+	'outdated', <<~'SQL',
+	ALTER EXTENSION dndtree UPDATE;
+	COMMIT PREPARED 'writer';
+	SELECT connected(1, 2), dnd_verify('links')
+	SQL
+	stdout => \$printed,
+	stderr => \$warned,
+	timeout => $PostgreSQL::Test::Utils::timeout_default);
+like($warned, qr/keeps its owner/, 'an update does not wait for a prepared writer of the log');
+is($printed, 't|t', 'whose row counts once it commits');
+
+is_clean_log($node, qr/cannot reindex|skipping reindex|no privileges were granted|keeps its owner/);
 
 # An overflowing lock table takes all spare shared memory, for good.
 $node->append_conf('postgresql.conf',

@@ -145,6 +145,36 @@ is(outcome($writer, rows_for('g', 0) . "$agrees; COMMIT"), 't', 'such a snapshot
 is_followed('and does not pass its graph on to others');
 $writer->quit;
 
+# Sends messages of the protocol, and returns the replies up to one of the last types.
+sub exchange
+{
+	my ($socket, $last_types, @messages) = @_;
+	$socket->print(pack 'a* N a*', $_->[0], 4 + length $_->[1], $_->[1]) for @messages;
+	my $replies = q{};
+	while ($socket->read(my $header, 5))
+	{
+		my ($type, $length) = unpack 'a N', $header;
+		$socket->read(my $body, $length - 4);
+		$replies .= $type . $body;
+		last if $type =~ $last_types;
+	}
+	return $replies;
+}
+
+# The unnamed portal locks no partition, and only the bare protocol can resume it.
+my $socket = $node->raw_connect;
+my $start = pack 'n2 (Z*)*', 3, 0, user => sql('SELECT user'), database => 'postgres', q{};
+my $counts = q{SELECT component_count('g') FROM generate_series(1, 2)};
+my @next_row = ([ E => pack 'x N', 1 ], [ H => q{} ]);
+exchange($socket, qr/Z/, $_) for [ q{} => $start ], [ Q => "$counts\0" ];
+like(exchange($socket, qr/[sE]/, [ P => pack 'x Z* x2', $counts ], [ B => pack 'x8' ], @next_row),
+	qr/s\z/, 'a statement is suspended after one row');
+sql("SET lock_timeout = '${PostgreSQL::Test::Utils::timeout_default}s'; TRUNCATE g12");
+like(exchange($socket, qr/[sCE]/, @next_row), qr/C40001/, 'and does not go on with another graph');
+exchange($socket, qr/Z/, [ S => q{} ], [ X => q{} ]);
+$socket->close;
+is_followed('which the next statement has', 1);
+
 my @days = (0, 10, 11);
 for my $round (1 .. scaled(12, 200))
 {
