@@ -1,9 +1,7 @@
 #include "graph/builder.h"
 
 #include <algorithm>
-#include <array>
 #include <bit>
-#include <limits>
 #include <string>
 
 namespace dnd::graph {
@@ -55,11 +53,13 @@ Label Builder::label_of(VertexId u, VertexId v) const {
 void Builder::fill_adjacency() {
     const Options& options = graph_->options();
     store::Vector<Slot> slots;
-    store::Vector<std::uint32_t> slot_of(id_end_);  // valid if that slot agrees
+    store::Vector<std::uint32_t> slot_of;  // valid if that slot agrees
     has_parallel_rows_.resize(id_end_);
     for (std::uint32_t id = 1; id < id_end_; ++id) {
         const VertexId u{id};
         const bool is_small = neighbours_[u].size() <= bucket_size;
+        if (!is_small)
+            slot_of.resize(id_end_);
         slots.clear();
         for (const VertexId v : neighbours_[u]) {
             store::step();
@@ -94,25 +94,31 @@ void Builder::fill_adjacency() {
 // A busy vertex tends to be central, so a search from it gives a shallow tree. The
 // busiest goes first, and the rest by the number of bits in their degree.
 void Builder::span_forest() {
-    std::array<store::Vector<VertexId>, std::numeric_limits<std::uint32_t>::digits + 1> roots;
+    const Adjacency& adjacency = tree_->adjacency_;
     std::pair busiest{0U, VertexId::none};
     for (std::uint32_t id = 1; id < id_end_; ++id) {
         store::step();
-        const std::uint32_t degree = tree_->adjacency_.degree(VertexId{id});
-        roots[std::countl_zero(degree)].push_back(VertexId{id});
-        busiest = std::max(busiest, {degree, VertexId{id}});
+        busiest = std::max(busiest, {adjacency.degree(VertexId{id}), VertexId{id}});
     }
-    if (busiest.second != VertexId::none)
-        roots[0].push_back(busiest.second);
 
     order_.reserve(id_end_);
     reached_.resize(id_end_);
     top_.resize(id_end_);
-    for (const auto& candidates : roots) {
-        for (const VertexId root : candidates) {
-            if (!reached_[index_of(root)])
-                span_component(root);
+    if (busiest.second != VertexId::none)
+        span_component(busiest.second);
+    // Each pass notes the most bits of any degree that is left for the next.
+    for (std::uint32_t least = std::bit_floor(busiest.first); order_.size() + 1 < id_end_;) {
+        std::uint32_t passed_over = 0;
+        for (std::uint32_t id = 1; id < id_end_; ++id) {
+            store::step();
+            if (reached_[id])
+                continue;
+            if (const std::uint32_t degree = adjacency.degree(VertexId{id}); degree >= least)
+                span_component(VertexId{id});
+            else
+                passed_over |= degree;
         }
+        least = std::bit_floor(passed_over);
     }
 }
 
@@ -160,11 +166,11 @@ void Builder::sum_subtrees(std::span<const VertexId> component) {
 
 // Members are listed by id, so that the sets' arrays are written in order.
 void Builder::gather_by_top(DsTree& sets) {
-    store::Vector<VertexId> next(id_end_);
+    next_.assign(id_end_, VertexId::none);
     for (std::uint32_t id = id_end_ - 1; id > 0; --id) {
         store::step();
         if (top_[id] != VertexId{id})
-            next[id] = std::exchange(next[index_of(top_[id])], VertexId{id});
+            next_[id] = std::exchange(next_[index_of(top_[id])], VertexId{id});
     }
     store::Vector<VertexId> members;
     for (std::uint32_t id = 1; id < id_end_; ++id) {
@@ -172,7 +178,7 @@ void Builder::gather_by_top(DsTree& sets) {
         if (top_[id] != VertexId{id})
             continue;
         members.clear();
-        for (VertexId at{id}; at != VertexId::none; at = next[index_of(at)]) {
+        for (VertexId at{id}; at != VertexId::none; at = next_[index_of(at)]) {
             store::step();
             members.push_back(at);
         }

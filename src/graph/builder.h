@@ -49,6 +49,7 @@ private:
 
     store::Vector<VertexId> order_;  // every vertex after its parent
     store::Vector<VertexId> top_;    // of each vertex's component, and later of its class
+    store::Vector<VertexId> next_;   // of the vertices with the same top
     store::Vector<bool> reached_;
     store::Vector<bool> has_parallel_rows_;
 };

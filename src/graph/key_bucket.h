@@ -44,6 +44,11 @@ struct alignas(64) KeyBucket {
         return match(empty) ^ ((1U << slots) - 1);
     }
 
+    void put(unsigned slot, VertexId vertex, std::uint64_t hash) {
+        tags[slot] = tag_of(hash);
+        vertices[slot] = vertex;
+    }
+
     std::array<std::uint8_t, slots> tags;
     std::uint32_t overflow;  // the next bucket of its chain, or 0; only a full one has one
     std::array<VertexId, slots> vertices;

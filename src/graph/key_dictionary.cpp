@@ -118,9 +118,7 @@ void KeyDictionary::link(VertexId vertex, std::uint64_t hash) {
         }
         bucket = &overflows_.edit(bucket->overflow);
     }
-    const int slot = std::countr_zero(bucket->match(KeyBucket::empty));
-    bucket->tags[slot] = KeyBucket::tag_of(hash);
-    bucket->vertices[slot] = vertex;
+    bucket->put(std::countr_zero(bucket->match(KeyBucket::empty)), vertex, hash);
 }
 
 void KeyDictionary::free_overflow(std::uint32_t overflow) {
@@ -155,10 +153,17 @@ void KeyDictionary::split_bucket() {
     const std::uint32_t old = fresh - std::bit_floor(fresh);
     buckets_.reach(fresh);
 
-    for (KeyBucket bucket = std::exchange(buckets_.edit(old), {});;) {
+    const std::array halves{&buckets_.edit(old), &buckets_.edit(fresh)};
+    std::array<unsigned, 2> counts{};
+    for (KeyBucket bucket = std::exchange(*halves[0], {});;) {
         for (unsigned left = bucket.taken(); left != 0; left &= left - 1) {
             const VertexId vertex = bucket.vertices[std::countr_zero(left)];
-            link(vertex, hash_of(vertex));
+            const std::uint64_t hash = hash_of(vertex);
+            const std::size_t half = (hash & (fresh - old)) != 0 ? 1 : 0;
+            if (counts[half] < KeyBucket::slots)
+                halves[half]->put(counts[half]++, vertex, hash);
+            else
+                link(vertex, hash);
         }
         const std::uint32_t overflow = bucket.overflow;
         if (overflow == 0)

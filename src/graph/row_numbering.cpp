@@ -5,10 +5,17 @@
 
 namespace dnd::graph {
 
+// Memory costs time only once it is written, so growing in large steps is the cheapest.
+inline void RowNumbering::append(VertexId u, VertexId v) {
+    if (rows_.size() == rows_.capacity()) [[unlikely]]
+        rows_.reserve(4 * rows_.size() + 64);
+    rows_.emplace_back(u, v);
+}
+
 auto RowNumbering::intern_row() {
     return [this](const HashedKey& source, const HashedKey& target) {
         const VertexId u = graph_.intern(source);
-        rows_.emplace_back(u, graph_.intern(target));
+        append(u, graph_.intern(target));
     };
 }
 
@@ -22,7 +29,7 @@ bool RowNumbering::put_off(const Edge& edge) {
         return false;
     lowest_ = std::min<std::uint64_t>({lowest_, u, v});
     highest_ = std::max<std::uint64_t>({highest_, u, v});
-    rows_.emplace_back(static_cast<VertexId>(u), static_cast<VertexId>(v));
+    append(static_cast<VertexId>(u), static_cast<VertexId>(v));
     return true;
 }
 

@@ -27,6 +27,7 @@ public:
     bool has_filled_gaps() const { return may_be_serial_; }
 
 private:
+    void append(VertexId u, VertexId v);
     bool put_off(const Edge& edge);
     bool are_serial() const;
     void number_by_key();

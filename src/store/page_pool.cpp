@@ -20,6 +20,13 @@ std::uint64_t fill_huge_pages(std::uint64_t pages) {
     return whole == 0 ? pages : whole - free_map_bytes(whole) / page_size;
 }
 
+// A quarter keeps the number of segments small. A large pool takes an eighth, to waste less.
+std::uint64_t growth_from(std::uint64_t pages, std::uint64_t most) {
+    constexpr std::uint64_t modest = (64 << 20) / page_size;
+    const std::uint64_t wanted = std::max(std::min(pages / 4, modest), pages / 8);
+    return fill_huge_pages(std::clamp(wanted, smallest_segment_pages, most));
+}
+
 }  // namespace
 
 PagePool::Mapping PagePool::map(SegmentHandle handle, std::uint32_t pages) {
@@ -81,11 +88,8 @@ std::size_t PagePool::try_to_allocate(std::span<PageId> pages, PageCount& accoun
             account += count;
             return count;
         }
-        // Growing by a quarter keeps both the waste and the number of segments small.
-        std::uint64_t growth = std::clamp<std::uint64_t>(
-            state_.reserved_pages / 4, smallest_segment_pages, 1U << segment_bits);
-        growth = fill_huge_pages(growth);
-        growth = std::min(growth, limit - state_.reserved_pages);
+        const std::uint64_t growth = std::min(
+            growth_from(state_.reserved_pages, 1U << segment_bits), limit - state_.reserved_pages);
         lock.unlock();
         add_segment(static_cast<std::uint32_t>(growth));
     }
