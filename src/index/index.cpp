@@ -281,7 +281,8 @@ std::shared_ptr<SnapshotGraph> Index::graph_for(Snapshot snapshot) {
     note_read(snapshot);
     Held held =
         translate_engine_errors(relation_, [&] { return resolve(snapshot, has_all_locks_); });
-    if (held && !has_all_locks_)
+    // A rollback to a savepoint releases locks, but leaves an older cursor open.
+    if (held && !layout_->partitions.empty() && (!has_all_locks_ || IsSubTransaction()))
         unlocked_.add(layout_, held->horizon);
     return held;
 }

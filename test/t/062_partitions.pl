@@ -222,7 +222,9 @@ $node->pgbench(
 	});
 sql('DELETE FROM g WHERE random() < 0.97');    # the oracle is slow
 is_followed('after that load');
-is(sql($all_builds), $before_load, 'which caused no build');
+
+# A reader needs one if its snapshot is from before both the DELETE and the DROP.
+cmp_ok(sql($all_builds) - $before_load, '<=', scaled(5, 100), 'which seldom caused a build');
 
 sql(<<~'SQL');
 	LOAD 'dndtree';

@@ -37,6 +37,8 @@ step nested     { SELECT component_size('star', i), pause_and_ask() FROM generat
 step insist     { SELECT component_size('star', i), pause_and_insist() FROM generate_series(0, 1) i; }
 step late       { SELECT connected('star', 0, i) FROM generate_series(2, 2) i
                   WHERE connected('star', 0, i + 1) AND (SELECT pg_advisory_xact_lock(1) IS NOT NULL); }
+step save       { SAVEPOINT before; }
+step undo       { ROLLBACK TO before; }
 step done       { COMMIT; }
 
 session other
@@ -59,6 +61,7 @@ permutation committed size verify truncate done size
 # One statement must not see two graphs.
 permutation begin hold nested truncate commit size
 permutation begin hold insist truncate commit size
+permutation repeatable open save size fetch undo truncate fetch done
 
 # Planning gives no answer yet. And no lock would have kept a partition from coming.
 permutation begin hold late truncate commit
