@@ -33,7 +33,7 @@ using Kind = Statement::Kind;
 auto& statements = *new std::vector<Statement>();  // the innermost last
 auto& queued_elsewhere = *new std::map<Oid, FiringWriters>();
 std::uint64_t last_number = 0;
-TimestampTz loaded_in = 0;  // a client's statement; the address is the identity of what ran then
+constexpr char under_way_at_loading = 0;  // its address is an identity
 
 // ExecutorFinish first runs the data-modifying CTEs that the query has not read to the end.
 bool has_finished_ctes(const EState& executor) {
@@ -98,8 +98,8 @@ void look_at_innermost() {
 }
 
 Statement& push(const Statement& statement) {
-    if (pg::trigger_depth() == 0 && GetCurrentStatementStartTimestamp() != loaded_in)
-        note_finished(&loaded_in);
+    if (pg::trigger_depth() == 0)
+        note_finished(&under_way_at_loading);
     look_at_innermost();
     return statements.emplace_back(statement);
 }
@@ -140,8 +140,7 @@ void note_copying(const void* statement) {
 void note_statements_under_way() {
     if (!IsTransactionState())
         return;
-    loaded_in = GetCurrentStatementStartTimestamp();
-    note_copying(&loaded_in);
+    note_copying(&under_way_at_loading);
     statements.back().subtransaction = TopSubTransactionId;
 }
 
