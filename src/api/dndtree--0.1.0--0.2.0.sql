@@ -394,3 +394,8 @@ CREATE FUNCTION articulation_points(edges regclass, key_type anyelement) RETURNS
     AS 'MODULE_PATHNAME', 'dndtree_articulation_points';
 COMMENT ON FUNCTION articulation_points(regclass, anyelement) IS
     'all vertices whose loss would split the rest of their component';
+
+-- Descriptions
+
+COMMENT ON FUNCTION dnd_create_index(regclass, name, name, boolean, boolean) IS
+    'index a table or view as an undirected graph, one edge a row';
