@@ -1,5 +1,7 @@
 #include "pg/sandbox.h"
 
+#include <initializer_list>
+
 #include "pg/settings.h"
 
 extern "C" {
