@@ -53,9 +53,13 @@ is(statistic('versions_published', 'star'), $versions, 'commits to other tables 
 is(sql('SET ROLE stranger; SELECT count(*), count(changes_published) FROM dnd_stat_indexes'),
 	'1|0', 'a stranger sees no figures');
 
+# $check scans the table before it asks the index. If the scan is slow, its snapshot is old by then,
+# and it rightly applies changes of its own. A prompt reader asks first.
 my $folder = PostgreSQL::Test::Utils::tempdir;
 my %scripts = (
 	read => $check,
+	prompt => q{SELECT oracle.expect('size', component_size('star', 0) - 1,}
+	  . " (SELECT count(*) FROM spokes WHERE up));\n",
 	write => $toggle,
 	both => "BEGIN;\n$toggle$check${check}COMMIT;\n",
 	unrelated => "INSERT INTO unrelated VALUES (1);\n");
@@ -72,7 +76,7 @@ sub pgbench
 	];
 }
 
-command_ok(pgbench($node, 32, qw(read write unrelated)), '32 clients get exact answers');
+command_ok(pgbench($node, 32, qw(prompt write unrelated)), '32 clients get exact answers');
 cmp_ok(statistic('changes_published', 'star'), '>', 3000, 'to thousands of changes');
 cmp_ok(statistic('applications_per_change', 'star'), '<=', 1.3, 'each applied about once');
 command_ok(pgbench($node, 32, qw(read write both)), 'and with changes of their own');
