@@ -9,7 +9,7 @@ use Exporter qw(import);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-our @EXPORT_OK = qw(await is_clean_log open_session outcome scaled used_bytes);
+our @EXPORT_OK = qw(await is_clean_log open_session outcome outcome_within scaled used_bytes);
 
 # The first count, or with DNDTREE_LONG=1 the second.
 sub scaled
@@ -38,6 +38,17 @@ sub outcome
 	return $output if $errors eq q{};
 	my @states = $errors =~ /[[:upper:]]+:\s+(\w{5})$/mg;
 	return @states ? "@states" : $errors;
+}
+
+# The outcome under a statement_timeout of so many milliseconds.
+sub outcome_within
+{
+	my ($session, $ms, $commands) = @_;
+	my $outcome = outcome($session, "SET statement_timeout = $ms; $commands");
+
+	# On a busy machine this can time out too.
+	1 while outcome($session, 'RESET statement_timeout') eq '57014';
+	return $outcome;
 }
 
 sub await

@@ -3,7 +3,7 @@
 use strict;
 use warnings;
 
-use DndProbe qw(await is_clean_log open_session outcome used_bytes);
+use DndProbe qw(await is_clean_log open_session outcome outcome_within used_bytes);
 use DndTest qw(builds seed start_node);
 use IPC::Run ();
 use PostgreSQL::Test::Cluster;
@@ -166,24 +166,26 @@ my %appliers = (
 	'the worker' => sub { sql("BEGIN; $cut; $heavy; COMMIT"); return; },
 	'a reader' => sub {
 		sql($cut);
-		my $reader = IPC::Run::start(
-			[ 'psql', '-Xc', "SELECT pg_sleep(0.2); $ask", $node->connstr('postgres') ],
-			'>&', '/dev/null');
-		await($node, q{count(*) = 1 FROM pg_stat_activity WHERE query ~ '^SELECT pg_sleep'});
+		my @psql =
+		  ('psql', '-XAtc', 'SELECT pg_backend_pid()', '-c', $ask, $node->connstr('postgres'));
+		my $output = q{};
+		my $reader = IPC::Run::start(\@psql, '>', \$output, '2>', '/dev/null');
+		$reader->pump until $output =~ /\n/;
 		push @readers, $reader;
-		return sql(q{SELECT pid FROM pg_stat_activity WHERE query ~ '^SELECT pg_sleep'});
+		return (split /\n/, $output)[0];
 	});
 for my $name (sort keys %appliers)
 {
 	my $pid = stop_applier($appliers{$name});
 	my $waits = statistic('waits', 'round');
-	is(outcome($late, "SET statement_timeout = 50; $ask; RESET statement_timeout"),
-		'57014', "a wait for $name can be cancelled");
+	is(outcome_within($late, 50, $ask), '57014', "a wait for $name can be cancelled");
 	is(sql($check), q{}, 'other indexes go on');
-	$late->query_until(qr/started/, "\\echo started\n$ask;\n");
-	ok(sql(<<~'SQL'), 'a waiter shows in pg_stat_activity');
+
+	# The wait is short, so the watch begins before it.
+	$admin->query_until(qr/started/, <<~'SQL');
+		\echo started
 		DO $$ BEGIN
-		    FOR i IN 1 .. 1000 LOOP
+		    FOR i IN 1 .. 30000 LOOP
 		        PERFORM pg_stat_clear_snapshot(), pg_sleep(0.001);
 		        PERFORM FROM pg_stat_activity
 		        WHERE wait_event_type = 'Extension' AND backend_type = 'client backend';
@@ -191,8 +193,9 @@ for my $name (sort keys %appliers)
 		    END LOOP;
 		    RAISE 'nobody waits';
 		END $$;
-		SELECT 1
 		SQL
+	$late->query_until(qr/started/, "\\echo started\n$ask;\n");
+	is(outcome($admin, q{}), q{}, 'a waiter shows in pg_stat_activity');
 	is(outcome($late, q{}), 't', "and does the work itself while $name is stopped");
 	cmp_ok(statistic('waits', 'round'), '>', $waits, 'which the statistics count');
 	kill 'CONT', $pid;

@@ -3,7 +3,7 @@
 use strict;
 use warnings;
 
-use DndProbe qw(await is_clean_log open_session outcome used_bytes);
+use DndProbe qw(await is_clean_log open_session outcome outcome_within used_bytes);
 use DndTest qw(start_node);
 use PostgreSQL::Test::Utils;
 use Test::More;
@@ -159,14 +159,7 @@ for my $command ($update, $build, q{SELECT dnd_verify('chain')})
 {
 	flip();
 	my $session = open_session($node);
-	my $timed = sub {
-		my ($ms) = @_;
-		my $outcome = outcome($session, "SET statement_timeout = $ms; $command");
-
-		# On a busy machine this can time out too.
-		1 while outcome($session, 'RESET statement_timeout') ne q{};
-		return $outcome;
-	};
+	my $timed = sub { my ($ms) = @_; return outcome_within($session, $ms, $command) };
 	is(failures_until_success($timed), '57014', "timeouts in $command");
 	is_all_free('a timeout');
 	$session->quit;

@@ -2,7 +2,7 @@
 use strict;
 use warnings;
 
-use DndProbe qw(open_session outcome);
+use DndProbe qw(open_session outcome outcome_within);
 use DndTest qw(start_node);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
@@ -59,10 +59,8 @@ $builder->quit;
 
 # This row would take years, although the view keeps none of its edges.
 my $endless = 'INSERT INTO ranges VALUES (2, 2000000, 1e18)';
-like(outcome($session, "SET statement_timeout = '100ms'; $endless"),
-	qr/57014/, 'a write can be cancelled');
-$session->query_safe(
-	"RESET statement_timeout; BEGIN; ALTER TABLE ranges DISABLE TRIGGER USER; $endless");
+like(outcome_within($session, 100, $endless), qr/57014/, 'a write can be cancelled');
+$session->query_safe("BEGIN; ALTER TABLE ranges DISABLE TRIGGER USER; $endless");
 like(outcome($session, q{SET statement_timeout = '100ms'; SELECT dnd_reindex('members')}),
 	qr/57014/, 'so can a build');
 $session->query_safe('ROLLBACK');

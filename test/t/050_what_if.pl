@@ -3,7 +3,7 @@
 use strict;
 use warnings;
 
-use DndProbe qw(is_clean_log open_session outcome scaled used_bytes);
+use DndProbe qw(is_clean_log open_session outcome outcome_within scaled used_bytes);
 use DndTest qw(builds seed start_node);
 use PostgreSQL::Test::Cluster;
 use Test::More;
@@ -35,11 +35,8 @@ is(outcome($reader, "SELECT 1 / (cut_off($halves) - 99000); ROLLBACK"),
 
 for my $call ("cut_off_size($halves)", "cut_off($halves)", q{articulation_points('ring')})
 {
-	is( outcome(
-			$reader, "SET statement_timeout = '100ms';
-			DO \$\$ BEGIN LOOP PERFORM $call; END LOOP; END \$\$; RESET statement_timeout"),
-		'57014',
-		"$call is cancelled");
+	is(outcome_within($reader, 100, "DO \$\$ BEGIN LOOP PERFORM $call; END LOOP; END \$\$;"),
+		'57014', "$call is cancelled");
 }
 is(used_bytes($node), $used, 'none of this has left a page behind');
 is(outcome($reader, q{SELECT dnd_verify('ring'), two_edge_component_count('ring')}),

@@ -2,7 +2,7 @@
 use strict;
 use warnings;
 
-use DndProbe qw(await is_clean_log open_session outcome);
+use DndProbe qw(await is_clean_log open_session outcome outcome_within);
 use DndTest qw(builds start_node);
 use Test::More;
 
@@ -54,8 +54,7 @@ is( sql("SET ROLE pg_monitor; SELECT relid::regclass, blocks_done < blocks_total
 	'the caller waits, and shows the progress');
 sql("SELECT pg_cancel_backend($caller)");
 is(outcome($session, q{}), '57014', 'it can be cancelled');
-is(outcome($session, "SET statement_timeout = 100; $ask; $ask; RESET statement_timeout"),
-	'57014 57014', 'and later attempts time out');
+is(outcome_within($session, 100, "$ask; $ask"), '57014 57014', 'and later attempts time out');
 is(sql("SELECT pid $worker"), $pid, 'while one build goes on');
 sql('INSERT INTO links VALUES (1, -1); DELETE FROM brake');
 await($node, "count(*) = 0 $worker");
