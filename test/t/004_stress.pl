@@ -137,7 +137,9 @@ my $expected = join q{|},
   'prepared transaction with identifier', 'savepoint "s" does not exist',
   'connection to client lost', 'there is no transaction in progress',
   'is not a PostgreSQL (?:backend|server) process', 'could not send signal',
-  'could not map dynamic shared memory segment';    # a parallel worker whose leader was cancelled
+
+  # From parallel workers, when they or their leader are interrupted.
+  'could not map dynamic shared memory segment', 'terminating background worker "parallel worker"';
 my @complaints =
   grep { /\b(?:WARNING|ERROR|FATAL|PANIC|TRAP):|terminated by signal/ && !/$expected/ }
   split /\n/, slurp_file($node->logfile);
@@ -146,7 +148,7 @@ my $checks = $node->safe_psql('postgres', 'SELECT last_value FROM checks');
 diag(   "$seconds s: $checks checks, $mismatches mismatches, $images images loaded, "
 	  . "$interruptions cancels and terminations");
 
-is_deeply([ splice @complaints, 0, 10 ], [], 'no mismatch, warning or unexpected error');
+is(join("\n", splice @complaints, 0, 10), q{}, 'no mismatch, warning or unexpected error');
 cmp_ok($checks, '>', 64, 'checks were made');
 cmp_ok($images, '>', 0, 'images were loaded');
 is($node->safe_psql('postgres', 'DROP TABLE g, h CASCADE; SELECT used_bytes FROM dnd_memory'),
