@@ -18,7 +18,8 @@ srand seed();
 my $node = start_node('main',
 		conf => "max_prepared_transactions = 100\ndeadlock_timeout = 20ms\nmax_connections = 90\n"
 	  . "shared_buffers = 32MB\njit = off\ndndtree.min_image_size = 0\n"
-	  . "log_min_error_statement = panic\nlog_error_verbosity = terse\nlog_lock_waits = off");
+	  . "log_min_error_statement = panic\nlog_error_verbosity = terse\nlog_lock_waits = off\n"
+	  . "log_line_prefix = '%m [%p] %b '");
 $node->safe_psql('postgres', slurp_file(project_file('test/stress/setup.sql')));
 
 sub one_of
@@ -137,9 +138,11 @@ my $expected = join q{|},
   'prepared transaction with identifier', 'savepoint "s" does not exist',
   'connection to client lost', 'there is no transaction in progress',
   'is not a PostgreSQL (?:backend|server) process', 'could not send signal',
+  'terminating background worker "parallel worker"',
 
-  # From parallel workers, when they or their leader are interrupted.
-  'could not map dynamic shared memory segment', 'terminating background worker "parallel worker"';
+  # Parallel workers fail in many ways once their leader has gone. A leader that is still there
+  # raises their error again.
+  '\] parallel worker (?:ERROR|FATAL):';
 my @complaints =
   grep { /\b(?:WARNING|ERROR|FATAL|PANIC|TRAP):|terminated by signal/ && !/$expected/ }
   split /\n/, slurp_file($node->logfile);

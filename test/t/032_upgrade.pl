@@ -462,7 +462,12 @@ sub upgrade_from
 	check_promotion();
 
 	is_clean_log($_, qr/$warning/) for $primary, $standby;
-	unlike(slurp_file($primary->logfile), qr/"dndtree[^"]*".* exited with/, 'no worker failed');
+
+	# A shutdown may find a worker at work, and that is no failure.
+	my $log = slurp_file($primary->logfile);
+	my @failed = grep { $log !~ /\[$_\] FATAL: +terminating background worker/ }
+	  $log =~ /"dndtree[^"]*" \(PID (\d+)\) exited with/g;
+	is("@failed", q{}, 'no worker failed');
 	return;
 }
 
